@@ -7,3 +7,6 @@ EARTH_RADIUS_M = 6_378_136.6
 EARTH_J2 = 1.0826359e-3
 EARTH_ROTATION_RAD_S = 7.292115146706979e-5  # rate of the Earth rotation angle, eq. 5.15
 ASTRONOMICAL_UNIT_M = 149_597_870_700.0
+
+SETTLING_S = 1800.0
+"""A filter is judged from then on: each transmitter of its first epochs has set."""

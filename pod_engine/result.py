@@ -1,14 +1,15 @@
 """What a run produces. It is generic: a new method or check adds rows and series, not fields."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from pod_engine.arrays import AnyArray, Floats
+from pod_engine.diagnostics import UNCODED, Diagnostic, Quality, gravest_first
 from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.orientation_table import OrientationTable
-from pod_engine.quality import Quality
 from pod_engine.spacecraft.catalogue import Spacecraft
 
 
@@ -87,13 +88,13 @@ class Findings:
 
     statistics: list[Statistic] = field(default_factory=list)
     series: list[Series] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
 
     def extend(self, other: "Findings") -> None:
         """Add another step's findings; a warning is kept once."""
         self.statistics += other.statistics
         self.series += other.series
-        self.warnings = list(dict.fromkeys(self.warnings + other.warnings))
+        self.diagnostics = list(dict.fromkeys(self.diagnostics + other.diagnostics))
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,7 @@ class Result:
     statistics: list[Statistic]
     series: list[Series]
     warnings: list[str]
+    """The message of each of the `diagnostics`."""
     timings_s: dict[str, float]
     simulated: bool
     files: dict[str, bytes] = field(default_factory=dict)
@@ -128,14 +130,26 @@ class Result:
     """The definitions that the run used."""
     orientation: tuple[OrientationTable, ...] = field(default=(), repr=False)
     """The Earth orientation that it used, for exports in a celestial frame."""
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+    """What the user should know, with codes and severities. The gravest come first."""
+
+    def __post_init__(self) -> None:
+        # A caller may give `warnings` alone, or `diagnostics` alone.
+        uncoded = (Diagnostic.note(UNCODED, text) for text in self.warnings)
+        diagnostics = gravest_first([*self.diagnostics, *uncoded])
+        object.__setattr__(self, "diagnostics", diagnostics)
+        object.__setattr__(self, "warnings", [each.message for each in diagnostics])
+
+    def with_diagnostics(self, diagnostics: Iterable[Diagnostic]) -> "Result":
+        """Return the same result with these diagnostics in place of its own."""
+        return replace(self, warnings=[], diagnostics=list(diagnostics))
 
     @property
     def quality(self) -> Quality:
-        """The verdict, with those of the warnings that put the result in doubt."""
-        return Quality.of(self.warnings)
+        """The verdict, with the messages that put the result in doubt."""
+        return Quality.of(self.diagnostics)
 
     @property
     def notes(self) -> list[str]:
-        """The other warnings."""
-        reasons = self.quality.reasons
-        return [warning for warning in self.warnings if warning not in reasons]
+        """The messages that leave the verdict alone. Those that cost accuracy come first."""
+        return [each.message for each in self.diagnostics if not each.affects_verdict]

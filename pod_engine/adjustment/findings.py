@@ -10,13 +10,13 @@ from pod_engine.arcs.sampling import expected_epochs
 from pod_engine.arcs.signals import signal_findings, used_by_constellation
 from pod_engine.arrays import Floats, Integers, Times
 from pod_engine.constellations import transmitter_name
+from pod_engine.diagnostics import Diagnostic, Severity
 from pod_engine.earth.time import format_time, typical_step_s
 from pod_engine.gnss.grouping import worst_of_each
 from pod_engine.gnss.measurements import Measurements
 from pod_engine.gnss.rejections import Reason, count_by_reason
 from pod_engine.gnss.signals.combinations import PHASE_NOISE
 from pod_engine.gnss.small_systems import position_dilution
-from pod_engine.quality import Doubt, Fault
 from pod_engine.result import Findings, Series, Statistic
 
 _SUSPECT_PHASE_RMS_M = 0.025  # several times what a geodetic receiver and final products give
@@ -38,7 +38,7 @@ class Observed(Protocol):
     @property
     def output_gps(self) -> Times: ...
     @property
-    def warnings(self) -> list[str]: ...
+    def diagnostics(self) -> list[Diagnostic]: ...
 
 
 def fit_findings(arc: Observed, phase_residual_m: Floats, code_residual_m: Floats) -> Findings:
@@ -58,9 +58,9 @@ def fit_findings(arc: Observed, phase_residual_m: Floats, code_residual_m: Float
     findings = Findings(
         [phase, Statistic.of(code_m, name, "residuals", "code")],
         [Series(name, "residuals", residuals)],
-        list(arc.warnings),
+        list(arc.diagnostics),
     )
-    findings.warnings += _residual_warnings(name, phase_m, data)
+    findings.diagnostics += _residual_diagnostics(name, phase_m, data)
     findings.extend(signal_findings(name, data, phase_m, code_m))
     findings.extend(_tracking(arc))
     findings.extend(_rejections(arc, fits_well(data, phase_m)))
@@ -79,15 +79,17 @@ def _scaled_rms_m(data: Measurements, phase_residual_m: Floats) -> float:
     return float(np.sqrt(np.nansum(scaled_m**2) / max(np.isfinite(scaled_m).sum(), 1)))
 
 
-def _residual_warnings(name: str, phase_m: Floats, data: Measurements) -> list[str]:
+def _residual_diagnostics(name: str, phase_m: Floats, data: Measurements) -> list[Diagnostic]:
     """Large residuals have many possible causes, and do not tell which it is."""
     if (scaled_m := _scaled_rms_m(data, phase_m)) <= _SUSPECT_PHASE_RMS_M:
         return []
     rms_m = np.sqrt(np.nanmean(phase_m**2))
     return [
-        (Fault if scaled_m > _SENSELESS_PHASE_RMS_M else Doubt)(
+        Diagnostic(
+            "large-residuals",
+            Severity.FAULT if scaled_m > _SENSELESS_PHASE_RMS_M else Severity.DOUBT,
             f"The phase residuals of {name} are {rms_m * 1e3:,.0f} mm RMS, several times the "
-            "usual, so the orbit is not at centimetre level."
+            "usual, so the orbit is not at centimetre level.",
         )
     ]
 
@@ -158,41 +160,46 @@ def _rejections(arc: Observed, rest_fits: bool) -> Findings:
     ]
     lost = int((~data.phase_used).sum())
     statistics.append(Statistic.share(lost, records, name, "rejections", "phase"))
-    warnings = _missing_products(arc)
+    diagnostics = _missing_products(arc)
     leading, kind = data.leading_reasons, "code" if data.tracks.is_code_only else "phase"
     losses = count_by_reason(leading[leading != Reason.NOT_IN_COMMON_VIEW])
     if sum(losses.values()) > _SUSPECT_LOSS * records:
-        warnings.append(
-            Doubt(
+        diagnostics.append(
+            Diagnostic.doubt(
+                "observations-lost",
                 f"{sum(losses.values()) / records:.0%} of the {kind}s of {name} were left out, "
-                f"most of them for this reason: {max(losses, key=losses.__getitem__)}."
+                f"most of them for this reason: {max(losses, key=losses.__getitem__)}.",
             )
         )
     for transmitter in np.unique(
         data.tracks.transmitter[data.phase_reasons == Reason.FAULTY_GPS_SATELLITE]
     ):
-        warnings.append(
-            f"{transmitter_name(transmitter)} was left out for {name}: its residuals were several "
-            "times the others'."
-            + " Its orbit, clock or antenna entry is probably wrong."
-            * rest_fits
+        diagnostics.append(
+            Diagnostic.note(
+                "transmitter-left-out",
+                f"{transmitter_name(transmitter)} was left out for {name}: its residuals were "
+                "several times the others'.",
+                "Its orbit, clock or antenna entry is probably wrong." if rest_fits else "",
+            )
         )
-    return Findings(statistics, [Series(name, "rejections", table, brief=True)], warnings)
+    return Findings(statistics, [Series(name, "rejections", table, brief=True)], diagnostics)
 
 
-def _missing_products(arc: Observed) -> list[str]:
+def _missing_products(arc: Observed) -> list[Diagnostic]:
     """A stray record is only counted; whole epochs or passes are worth a warning."""
     tracks, reasons = arc.measurements.tracks, arc.measurements.leading_reasons
     missing = np.isin(reasons, _MISSING_PRODUCTS)
     covered = np.bincount(tracks.epoch, ~missing) > 0
-    warnings = []
+    diagnostics = []
     if not covered.all():
         first, last = map(format_time, tracks.epoch_tags[~covered][[0, -1]])
-        warnings.append(
-            (Doubt if 1 - covered.mean() > _SUSPECT_UNCOVERED else str)(
+        diagnostics.append(
+            Diagnostic(
+                "products-incomplete",
+                Severity.DOUBT if 1 - covered.mean() > _SUSPECT_UNCOVERED else Severity.CAUTION,
                 f"The GPS products do not cover {(~covered).sum()} epochs of {arc.name} between "
-                f"{first} and {last}, which were left out. Add the orbit and clock files of "
-                "that time and of the adjacent days."
+                f"{first} and {last}, which were left out.",
+                "Add the orbit and clock files of that time and of the adjacent days.",
             )
         )
     minute = 60.0 / max(typical_step_s(tracks.epoch_tags), 1e-3)
@@ -200,5 +207,10 @@ def _missing_products(arc: Observed) -> list[str]:
         numbers = tracks.transmitter[(reasons == reason) & covered[tracks.epoch]]
         if len(numbers) > minute:
             names = ", ".join(map(transmitter_name, np.unique(numbers)))
-            warnings.append(f"{len(numbers)} records of {arc.name} have {reason.label}: {names}.")
-    return warnings
+            diagnostics.append(
+                Diagnostic.caution(
+                    "transmitters-without-products",
+                    f"{len(numbers)} records of {arc.name} have {reason.label}: {names}.",
+                )
+            )
+    return diagnostics

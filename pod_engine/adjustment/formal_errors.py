@@ -3,7 +3,7 @@
 import numpy as np
 
 from pod_engine.arrays import Floats, Times, norm
-from pod_engine.quality import Doubt, Fault
+from pod_engine.diagnostics import Diagnostic, Severity
 from pod_engine.result import Findings, Series, Statistic
 
 WEAK_M = 0.05  # a formal error can be too small by half, and a decimetre is in doubt
@@ -18,18 +18,20 @@ def formal_error_findings(
     components["3d"] = norm(sigma_m)
     statistics = [Statistic.of(v, name, "formal error", axis) for axis, v in components.items()]
     columns = {"time_gps": time_gps, **{f"{axis}_m": v for axis, v in components.items()}}
-    warnings = weakness_warnings(f"orbit of {name}", components["3d"], weak_m)
-    return Findings(statistics, [Series(name, "formal_error", columns)], warnings)
+    diagnostics = weakness_diagnostics(f"orbit of {name}", components["3d"], weak_m)
+    return Findings(statistics, [Series(name, "formal_error", columns)], diagnostics)
 
 
-def weakness_warnings(what: str, sigma_3d_m: Floats, weak_m: float) -> list[str]:
+def weakness_diagnostics(what: str, sigma_3d_m: Floats, weak_m: float) -> list[Diagnostic]:
     """A doubt if the formal errors' RMS exceeds `weak_m`."""
     known_m = sigma_3d_m[np.isfinite(sigma_3d_m)]
     if not len(known_m) or (total_m := np.sqrt(np.mean(known_m**2))) <= weak_m:
         return []
     return [
-        (Fault if total_m > _USELESS_M else Doubt)(
+        Diagnostic(
+            "weakly-determined",
+            Severity.FAULT if total_m > _USELESS_M else Severity.DOUBT,
             f"The {what} is weakly determined: its formal error is {total_m:.2f} m RMS, and "
-            f"reaches {known_m.max():.2f} m."
+            f"reaches {known_m.max():.2f} m.",
         )
     ]

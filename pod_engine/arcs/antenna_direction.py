@@ -7,7 +7,8 @@ import numpy as np
 from pod_engine.arcs.body_attitude import BodyAttitude
 from pod_engine.arcs.inputs import Receiver
 from pod_engine.arrays import Flags, Floats, Integers, Times, dot, rotate_back, unit
-from pod_engine.quality import Doubt
+from pod_engine.controls import controls
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.spacecraft.catalogue import Spacecraft, north_for
 from pod_engine.spacecraft.pointing import law_in_words
 
@@ -50,10 +51,12 @@ def aimed(
             return _turned(receiver, receiver.spacecraft, found)
         whose = f"antenna {number + 1}" if receiver.antenna.others else "the antenna"
         where = f"about {_spelled(found)} in" if left < _NOTABLE_SHARE else "in no one half of"
-        doubt = Doubt(
+        doubt = Diagnostic.doubt(
+            "antenna-looks-away",
             f"{share:.0%} of the satellites that {receiver.name} tracks lie behind {whose}, as it "
-            f"is taken to look. They lie {where} the body's frame. Check antenna_boresight and "
-            f"{'the attitude data' if receiver.attitude else 'pointing'}."
+            f"is taken to look. They lie {where} the body's frame.",
+            "Check antenna_boresight and "
+            f"{'the attitude data' if receiver.attitude else 'pointing'}.",
         )
         receiver = replace(receiver, notes=(*receiver.notes, doubt))
     return receiver
@@ -100,13 +103,15 @@ def _turned(receiver: Receiver, spacecraft: Spacecraft, up: Floats) -> Receiver:
         how += f", with {law_in_words(spacecraft)}"
     update = {"antenna_boresight": tuple(up.tolist()), "antenna_north": north_for(up)}
     spacecraft = spacecraft.model_copy(update=update)
-    note = (
-        f"By the satellites that it tracks, the antenna of {spacecraft.name} looks {how}. That is "
-        "used. To say so, put these lines into the file of --config:\n"
+    note = Diagnostic.caution(
+        "boresight-estimated",
+        f"By the satellites that it tracks, the antenna of {spacecraft.name} looks {how}. "
+        "That is used.",
+        f"To say so, put these lines into {controls().definition}:\n" + "\n".join(lines),
     )
     return replace(
         receiver,
         spacecraft=spacecraft,
         antenna=replace(receiver.antenna, spacecraft=spacecraft),
-        notes=(*receiver.notes, note + "\n".join(lines)),
+        notes=(*receiver.notes, note),
     )

@@ -19,6 +19,7 @@ from pod_engine.arcs.signals import with_constellations
 from pod_engine.arrays import Floats, Times, norm, rotate, rotate_back, unit
 from pod_engine.concurrency import map_concurrently
 from pod_engine.constants import SPEED_OF_LIGHT_M_S
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.earth_models import EarthModels
 from pod_engine.dynamics.trajectory import Grid, Trajectory
 from pod_engine.earth.frames import earth_rotation
@@ -56,7 +57,7 @@ class Arc:
     to_terrestrial: Floats
     output_gps: Times
     """The epochs of the orbit to be written."""
-    warnings: list[str]
+    diagnostics: list[Diagnostic]
     phase_noise_m: float = 0.004
     """At the zenith, roughly: the estimation of the weights starts from it."""
 
@@ -78,7 +79,7 @@ class _Located:
     transmitters: Transmitters
     points: SinglePoints
     solved_gps: Times
-    warnings: list[str]
+    diagnostics: list[Diagnostic]
 
 
 def prepare_arcs(
@@ -92,14 +93,16 @@ def prepare_arcs(
     return [
         replace(
             arc,
-            warnings=own + repair.warnings() + arc.warnings,
+            diagnostics=own + repair.diagnostics() + arc.diagnostics,
             phase_noise_m=repair.phase_noise_m or arc.phase_noise_m,
         )
         for arc, repair, own in zip(arcs, repairs, notes, strict=True)
     ]
 
 
-def repaired_receivers(inputs: Inputs, wanted: Constellations) -> list[tuple[Receiver, list[str]]]:
+def repaired_receivers(
+    inputs: Inputs, wanted: Constellations
+) -> list[tuple[Receiver, list[Diagnostic]]]:
     """For a method that screens on its own: each receiver with its faults mended, and which."""
     inputs, notes = _with_constellations(inputs, wanted)
     if min(len(own.tracks.epoch_tags) for own in inputs.receivers) < 2 * _FEWEST_EPOCHS:
@@ -108,14 +111,21 @@ def repaired_receivers(inputs: Inputs, wanted: Constellations) -> list[tuple[Rec
     return [
         (
             replace(repair.receiver(), spacecraft=own.spacecraft, antenna=own.antenna),
-            [*said, *repair.warnings(), *own.notes]
-            + [f"The filter uses only the first antenna of {own.name}."] * bool(own.antenna.others),
+            [*said, *repair.diagnostics(), *own.notes]
+            + [
+                Diagnostic.caution(
+                    "first-antenna-only", f"The filter uses only the first antenna of {own.name}."
+                )
+            ]
+            * bool(own.antenna.others),
         )
         for own, repair, said in zip((arc.receiver for arc in arcs), repairs, notes, strict=True)
     ]
 
 
-def _with_constellations(inputs: Inputs, wanted: Constellations) -> tuple[Inputs, list[list[str]]]:
+def _with_constellations(
+    inputs: Inputs, wanted: Constellations
+) -> tuple[Inputs, list[list[Diagnostic]]]:
     chosen = [with_constellations(own, inputs.gnss, wanted) for own in inputs.receivers]
     return replace(inputs, receivers=tuple(own for own, _ in chosen)), [own for _, own in chosen]
 
@@ -170,7 +180,7 @@ def output_epochs(
 def _locate(repair: Repair, inputs: Inputs) -> _Located:
     for round_ in range(_REPAIR_ROUNDS, 0, -1):
         receiver = repair.receiver()
-        tracks, warnings = inputs.gnss.biases.remove_from(receiver.tracks)
+        tracks, diagnostics = inputs.gnss.biases.remove_from(receiver.tracks)
         rotation = earth_rotation(tracks.epoch_tags, inputs.earth.orientation)
         sun_m = rotate(rotation.to_terrestrial, sun_position_m(tracks.epoch_tags))
         transmitters = locate_transmitters(tracks, inputs.gnss, sun_m)
@@ -187,7 +197,7 @@ def _locate(repair: Repair, inputs: Inputs) -> _Located:
         tracks.epoch_tags[solved], -points.clock_m[solved] / SPEED_OF_LIGHT_M_S
     )
     return _Located(
-        receiver, tracks, transmitters, points, solved_gps, [*warnings, *rotation.warnings]
+        receiver, tracks, transmitters, points, solved_gps, [*diagnostics, *rotation.diagnostics]
     )
 
 
@@ -223,7 +233,7 @@ def _screen(
 ) -> Arc:
     receiver, orbit, tracks = own.receiver, orbits[own.receiver.name].orbit, own.tracks
     partner = orbits.get(receiver.spacecraft.partner)
-    attitude, warnings = body_attitude(receiver, orbit, partner, settings.flight_direction)
+    attitude, diagnostics = body_attitude(receiver, orbit, partner, settings.flight_direction)
     received_gps = _received_times(own, orbit, inputs.earth)
     position_m = orbit.at(received_gps)[0]
     rotation = earth_rotation(received_gps, inputs.earth.orientation)
@@ -236,7 +246,7 @@ def _screen(
     )
     receiver = aimed(receiver, attitude, received_gps[epoch], unit(sight_m), which)
     if receiver.spacecraft is not attitude.spacecraft:
-        attitude, warnings = body_attitude(receiver, orbit, partner, settings.flight_direction)
+        attitude, diagnostics = body_attitude(receiver, orbit, partner, settings.flight_direction)
     modelled = model_observations(
         own.transmitters,
         tracks.epoch,
@@ -256,9 +266,9 @@ def _screen(
     )
     (given,) = (one.tracks.epoch_tags for one in inputs.receivers if one.name == receiver.name)
     output_gps = output_epochs(tracks.epoch_tags, inputs.start, inputs.end, typical_step_s(given))
-    warnings = [*own.warnings, *receiver.notes, *warnings]
+    diagnostics = [*own.diagnostics, *receiver.notes, *diagnostics]
     return Arc(
-        receiver, orbit, attitude, measurements, position_m, to_terrestrial, output_gps, warnings
+        receiver, orbit, attitude, measurements, position_m, to_terrestrial, output_gps, diagnostics
     )
 
 

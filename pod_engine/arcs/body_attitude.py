@@ -7,8 +7,9 @@ import numpy as np
 
 from pod_engine.arcs.inputs import Receiver
 from pod_engine.arrays import Flags, Floats, Times, dot, rotate, rotate_back, unit
+from pod_engine.controls import controls
+from pod_engine.diagnostics import Diagnostic, Severity
 from pod_engine.dynamics.trajectory import Trajectory
-from pod_engine.quality import Doubt
 from pod_engine.spacecraft.attitude import AttitudeSeries, measured_attitude
 from pod_engine.spacecraft.catalogue import Spacecraft
 from pod_engine.spacecraft.pointing import law_attitude, law_in_words
@@ -63,9 +64,9 @@ class BodyAttitude:
 
 def body_attitude(
     receiver: Receiver, orbit: Trajectory, partner: SpannedOrbit | None, direction: FlightDirection
-) -> tuple[BodyAttitude, list[str]]:
+) -> tuple[BodyAttitude, list[Diagnostic]]:
     """Choose the nominal law that fills in for missing data, and say where it does."""
-    spacecraft, warnings = receiver.spacecraft, []
+    spacecraft, diagnostics = receiver.spacecraft, []
     every = max((orbit.grid.count - 1) // 2000, 1)
     sampled = measured_attitude(receiver.attitude, orbit.grid.time_gps[::every])
     known = np.isfinite(sampled[:, 0, 0])
@@ -81,12 +82,15 @@ def body_attitude(
         forward = law_attitude(spacecraft, orbit.grid.time_gps[rows], *state)
         if direction == "auto":
             backward = bool(np.median(dot(_ahead(forward, state[1], sampled), state[1])) < 0)
-        warnings += _tilt_warnings(spacecraft, sampled, forward, unit(state[0]))
+        diagnostics += _tilt_diagnostics(spacecraft, sampled, forward, unit(state[0]))
     law = law_in_words(spacecraft, backward=backward, partner=partner is not None)
     if not known.any():
-        warnings.append(
-            f"No attitude data cover the arc of {receiver.name}. The nominal attitude is used: "
-            f"{law}."
+        diagnostics.append(
+            Diagnostic.caution(
+                "nominal-attitude",
+                f"No attitude data cover the arc of {receiver.name}. The nominal attitude is "
+                f"used: {law}.",
+            )
         )
         if (
             spacecraft.pointing == "partner"
@@ -95,20 +99,25 @@ def body_attitude(
             and 2 * abs(spacecraft.antenna_l1_m[0]) > _NOTABLE_OFFSET_M
         ):
             off_m = 2 * abs(spacecraft.antenna_l1_m[0])
-            warnings.append(
-                (Doubt if off_m > _DOUBTFUL_OFFSET_M else str)(
+            diagnostics.append(
+                Diagnostic(
+                    "flight-direction-unknown",
+                    Severity.DOUBT if off_m > _DOUBTFUL_OFFSET_M else Severity.CAUTION,
                     f"{receiver.name} flies backward when it leads {spacecraft.partner}, and "
                     "nothing here tells if it does. If so, its orbit is off along track by "
-                    f"{off_m:.3f} m. Add the attitude file or the partner's observations, or set "
-                    "flight_direction."
+                    f"{off_m:.3f} m.",
+                    "Add the attitude file or the partner's observations, or set flight_direction.",
                 )
             )
     elif known.mean() < 0.999:
-        warnings.append(
-            f"The attitude data of {receiver.name} miss {1 - known.mean():.1%} of the arc. "
-            f"There the nominal attitude is used: {law}."
+        diagnostics.append(
+            Diagnostic.caution(
+                "attitude-gaps",
+                f"The attitude data of {receiver.name} miss {1 - known.mean():.1%} of the arc. "
+                f"There the nominal attitude is used: {law}.",
+            )
         )
-    return BodyAttitude(spacecraft, receiver.attitude, orbit, partner, backward), warnings
+    return BodyAttitude(spacecraft, receiver.attitude, orbit, partner, backward), diagnostics
 
 
 def _ahead(forward: Floats, velocity_m_s: Floats, measured: Floats) -> Floats:
@@ -116,9 +125,9 @@ def _ahead(forward: Floats, velocity_m_s: Floats, measured: Floats) -> Floats:
     return rotate(measured, rotate_back(forward, velocity_m_s))
 
 
-def _tilt_warnings(
+def _tilt_diagnostics(
     spacecraft: Spacecraft, measured: Floats, by_law: Floats, up: Floats
-) -> list[str]:
+) -> list[Diagnostic]:
     """Quaternions in another convention show as a body that does not look down as it should."""
     if spacecraft.pointing in ("sun", "inertial"):
         return []
@@ -127,11 +136,12 @@ def _tilt_warnings(
     if cosine >= _NADIR_COSINE:
         return []
     return [
-        Doubt(
+        Diagnostic.doubt(
+            "attitude-implausible",
             f"By its attitude data, {spacecraft.name} is mostly tilted "
-            f"{np.degrees(np.arccos(cosine)):.0f}° from the vertical. If it is, set its pointing "
-            "in a [[spacecraft]] table. If not, the orbit is off by decimetres: the quaternions "
-            "must be scalar first and take body vectors to the inertial frame, not the reverse "
-            "and not to the Earth-fixed one."
+            f"{np.degrees(np.arccos(cosine)):.0f}° from the vertical.",
+            f"If it is, set its pointing in {controls().definition}. If not, the orbit is off by "
+            "decimetres: the quaternions must be scalar first and take body vectors to the "
+            "inertial frame, not the reverse and not to the Earth-fixed one.",
         )
     ]

@@ -9,6 +9,7 @@ from pod_engine.arcs.arc import Arc
 from pod_engine.arcs.sampling import expected_epochs
 from pod_engine.arrays import Floats, Integers
 from pod_engine.constellations import TRANSMITTER_NUMBERS
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import format_time, typical_step_s
 from pod_engine.errors import InputError
 from pod_engine.gnss.signals.combinations import COMBINATIONS
@@ -65,9 +66,9 @@ def common_records(arcs: Sequence[Arc], first: int, second: int) -> tuple[Intege
     return rows[0][one], rows[1][other]
 
 
-def check_common_view(arcs: Sequence[Arc]) -> list[str]:
+def check_common_view(arcs: Sequence[Arc]) -> list[Diagnostic]:
     """Refuse a satellite that shares nothing with the others, and say what a pair lacks."""
-    warnings, joined = [], set()
+    diagnostics, joined = [], set()
     for first, second in combinations(range(len(arcs)), 2):
         rows, _ = common_records(arcs, first, second)
         shared = int((np.bincount(arcs[first].measurements.tracks.epoch[rows]) > 1).sum())
@@ -77,10 +78,13 @@ def check_common_view(arcs: Sequence[Arc]) -> list[str]:
         if shared >= _FEWEST_EPOCHS:
             joined |= {first, second}
         if shared < (1 - _NOTABLE_LOSS) * epochs:
-            warnings.append(
-                f"{arcs[first].name} and {arcs[second].name} have double differences at only "
-                f"{shared} of {epochs} epochs. Their baseline is weaker, or missing, at the "
-                "others."
+            diagnostics.append(
+                Diagnostic.caution(
+                    "little-common-view",
+                    f"{arcs[first].name} and {arcs[second].name} have double differences at only "
+                    f"{shared} of {epochs} epochs. Their baseline is weaker, or missing, at the "
+                    "others.",
+                )
             )
     if len(joined) < len(arcs):
         spans = "; ".join(
@@ -93,4 +97,4 @@ def check_common_view(arcs: Sequence[Arc]) -> list[str]:
             f"({spans}). Supply observations of the same time, or solve each with the "
             "reduced-dynamic method."
         )
-    return warnings
+    return diagnostics

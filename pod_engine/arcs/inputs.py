@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pod_engine.arrays import Floats, Times
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.earth_models import EarthModels
 from pod_engine.earth.orbit import Orbit
 from pod_engine.formats.contents import Observations
@@ -35,7 +36,7 @@ class Receiver:
     """
     aimed: bool = True
     """False if nothing says where the antenna looks, so that the data may."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Diagnostic, ...] = ()
     """On its antennas."""
 
     @property

@@ -11,6 +11,7 @@ from pod_engine.arcs.inputs import PositionInputs, Positions
 from pod_engine.arcs.sampling import nearest_to_steps
 from pod_engine.arrays import Floats, Times, norm, rotate
 from pod_engine.constants import EARTH_RADIUS_M
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.trajectory import Grid, Trajectory
 from pod_engine.earth.frames import earth_rotation
 from pod_engine.earth.orbit import orbital_axes
@@ -39,7 +40,7 @@ class PositionArc:
     attitude: BodyAttitude
     output_gps: Times
     frame: str
-    warnings: list[str]
+    diagnostics: list[Diagnostic]
 
     @property
     def name(self) -> str:
@@ -58,14 +59,17 @@ class PositionArc:
 
 def position_arc(given: Positions, inputs: PositionInputs, sampling_s: float) -> PositionArc:
     """The grid ends one step after the last position."""
-    orbit, name, warnings = given.orbit, given.spacecraft.name, []
+    orbit, name, diagnostics = given.orbit, given.spacecraft.name, []
     inside = (orbit.time_gps >= inputs.start) & (orbit.time_gps <= inputs.end)
     height_m = norm(orbit.position_m) - EARTH_RADIUS_M
     usable = inside & (height_m > _HEIGHTS_M[0]) & (height_m < _HEIGHTS_M[1])
     if impossible := int((inside & np.isfinite(height_m) & ~usable).sum()):
-        warnings.append(
-            f"{impossible} positions of {name} are not 50 to 30,000 km above the Earth, and were "
-            "left out."
+        diagnostics.append(
+            Diagnostic.note(
+                "impossible-positions",
+                f"{impossible} positions of {name} are not 50 to 30,000 km above the Earth, and "
+                "were left out.",
+            )
         )
     time_gps, fixed_m = orbit.time_gps[usable], orbit.position_m[usable]
     span_s = float(seconds_since(time_gps[-1], time_gps[0])) if len(time_gps) else 0.0
@@ -74,7 +78,7 @@ def position_arc(given: Positions, inputs: PositionInputs, sampling_s: float) ->
             f"The orbit of {name} is too short to fit: from {format_time(inputs.start)} to "
             f"{format_time(inputs.end)} it has {len(time_gps)} positions in {span_s / 60:.0f} "
             f"minutes. Supply at least {_FEWEST} in {SHORTEST_S / 60:.0f} minutes. "
-            + "".join(warnings)
+            + "".join(each.message for each in diagnostics)
         )
     output_gps = output_epochs(time_gps, time_gps[0], time_gps[-1])
     steps = int(np.ceil(span_s / GRID_STEP_S))
@@ -91,7 +95,12 @@ def position_arc(given: Positions, inputs: PositionInputs, sampling_s: float) ->
         )
     if not given.attitude:
         law = law_in_words(given.spacecraft, backward=False, partner=False)
-        warnings.append(f"No attitude data cover the arc of {name}. The forces assume: {law}.")
+        diagnostics.append(
+            Diagnostic.note(
+                "nominal-attitude",
+                f"No attitude data cover the arc of {name}. The forces assume: {law}.",
+            )
+        )
     return PositionArc(
         given.spacecraft,
         time_gps,
@@ -101,5 +110,5 @@ def position_arc(given: Positions, inputs: PositionInputs, sampling_s: float) ->
         BodyAttitude(given.spacecraft, given.attitude, approximate, None, False),
         output_gps,
         orbit.frame,
-        warnings,
+        diagnostics,
     )

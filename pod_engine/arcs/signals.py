@@ -7,18 +7,18 @@ import numpy as np
 from pod_engine.arcs.inputs import Receiver
 from pod_engine.arrays import Floats, Integers
 from pod_engine.constellations import CONSTELLATIONS, NUMBERS_EACH
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.errors import InputError
 from pod_engine.gnss.measurements import Measurements
 from pod_engine.gnss.products.selection import GnssProducts
 from pod_engine.gnss.settings import Constellations
 from pod_engine.gnss.signals.combinations import COMBINATIONS, GPS_L1_L2, IS_DUAL
-from pod_engine.quality import Doubt
 from pod_engine.result import Findings, Statistic
 
 
 def with_constellations(
     receiver: Receiver, gnss: GnssProducts, wanted: Constellations
-) -> tuple[Receiver, list[str]]:
+) -> tuple[Receiver, list[Diagnostic]]:
     """The receiver without the records that are not wanted or have no products, and why."""
     system = receiver.tracks.transmitter // NUMBERS_EACH
     tracked = {CONSTELLATIONS[index].name: index for index in np.flatnonzero(np.bincount(system))}
@@ -30,13 +30,17 @@ def with_constellations(
         )
     kept = [tracked[name] for name in chosen if name not in gnss.lacking]
     notes = [
-        f"{receiver.name} has tracked {name}, but the inputs have no {gnss.lacking[name]} for it"
-        f"{', so it is not used' * bool(kept)}. Add multi-GNSS products."
+        Diagnostic.caution(
+            "constellation-without-products",
+            f"{receiver.name} has tracked {name}, but the inputs have no {gnss.lacking[name]} for "
+            f"it{', so it is not used' * bool(kept)}.",
+            "Add multi-GNSS products.",
+        )
         for name in chosen
         if name in gnss.lacking
     ]
     if not kept:
-        raise InputError(" ".join(notes))
+        raise InputError(" ".join(note.message for note in notes))
     if len(kept) == len(tracked):
         return receiver, notes
     rows = np.isin(system, kept)
@@ -63,19 +67,26 @@ def signal_findings(name: str, data: Measurements, phase_m: Floats, code_m: Floa
         for own, count in shares.items()
     )
     if tracks.is_code_only:
-        findings.warnings.append(
-            Doubt(
+        findings.diagnostics.append(
+            Diagnostic.doubt(
+                "code-only",
                 f"{name} has no usable carrier phase, so its orbit is from code alone ({listed}) "
-                "and at metre level."
+                "and at metre level.",
             )
         )
     elif not IS_DUAL[tracks.combination[used]].all():
-        findings.warnings.append(
-            f"The signals of {name} are {listed}. With one frequency, the mean of code and phase "
-            "stands for the phase: it is free of the ionosphere, but has half the code's noise."
+        findings.diagnostics.append(
+            Diagnostic.caution(
+                "single-frequency",
+                f"The signals of {name} are {listed}. With one frequency, the mean of code and "
+                "phase stands for the phase: it is free of the ionosphere, but has half the "
+                "code's noise.",
+            )
         )
     elif set(shares) - {GPS_L1_L2}:
-        findings.warnings.append(f"The signals of {name} are {listed}.")
+        findings.diagnostics.append(
+            Diagnostic.note("signals", f"The signals of {name} are {listed}.")
+        )
     system, names = tracks.transmitter // NUMBERS_EACH, [own.name for own in CONSTELLATIONS]
     for subset, in_use in used_by_constellation(data).items():
         own = system == names.index(subset)

@@ -5,10 +5,18 @@ import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from pod_engine.diagnostics import Severity
 from pod_engine.earth.time import iso_time
 from pod_engine.figures.tables import STATISTIC_HEADINGS, headline_statistics, statistic_cells
 from pod_engine.formats.contents import InputFile
 from pod_engine.result import Result
+
+_HEADINGS = {
+    Severity.FAULT: "Warning",
+    Severity.DOUBT: "Warning",
+    Severity.CAUTION: "Caution",
+    Severity.NOTE: "Note",
+}
 
 
 class ProgressLines:
@@ -51,10 +59,8 @@ def print_result(result: Result, written: Iterable[Path]) -> None:
     print(f"\n{result.method}{' (SIMULATED data)' if result.simulated else ''}")
     rows = [statistic_cells(row) for row in headline_statistics(result.statistics)]
     print_table(STATISTIC_HEADINGS, rows, left_aligned=4)
-    for note in result.notes:
-        print(f"Note: {printable(note)}")
-    for reason in result.quality.reasons:
-        print(f"Warning: {printable(reason)}")
+    for diagnostic in result.diagnostics:
+        print(f"{_HEADINGS[diagnostic.severity]}: {printable(diagnostic.message)}")
     print(f"Verdict: {result.quality.verdict}")
     print("Wrote", printable(", ".join(map(str, written))))
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pod_engine.arrays import Floats, Integers, Times
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.leap_seconds import gps_to_utc
 from pod_engine.earth.time import DAY_S, J2000, format_time, seconds_since
 from pod_engine.errors import InputError
@@ -28,7 +29,7 @@ class Atmosphere:
     time_utc: Times
     drivers: Floats
     """The previous day's F10.7, its 81-day mean, and the model's seven Ap values."""
-    warnings: tuple[str, ...]
+    diagnostics: tuple[Diagnostic, ...]
     is_forecast: bool = False
 
     def density_kg_m3(self, position_m: Floats) -> Floats:
@@ -49,7 +50,7 @@ class Atmosphere:
     def at(self, index: slice | Integers) -> "Atmosphere":
         """The same at some of the instants."""
         return Atmosphere(
-            self.time_utc[index], self.drivers[index], self.warnings, self.is_forecast
+            self.time_utc[index], self.drivers[index], self.diagnostics, self.is_forecast
         )
 
     def _log_density(self, rows: Integers, position_m: Floats) -> Floats:
@@ -112,19 +113,26 @@ def atmosphere(time_gps: Times, weather: SpaceWeather) -> Atmosphere:
     drivers += [daily(weather.ap.mean(axis=1)), *ap[:4], np.mean(ap[4:12], 0), np.mean(ap[12:], 0)]
 
     predicted = weather.predicted[after - 1]
-    warnings = []
+    diagnostics = []
     if (removed_sfu := daily(burst_sfu, DAY_S)).any():
         day = np.flatnonzero(burst_sfu)[
             np.abs(day_s[burst_sfu > 0] + 1.5 * DAY_S - time_s[removed_sfu.argmax()]).argmin()
         ]
-        warnings.append(
-            f"The F10.7 of {format_time(weather.day_utc[day])[:10]}, "
-            f"{weather.f107_sfu[day]:.0f} sfu, holds a solar radio burst. The density rests on "
-            "the days around it."
+        diagnostics.append(
+            Diagnostic.note(
+                "solar-radio-burst",
+                f"The F10.7 of {format_time(weather.day_utc[day])[:10]}, "
+                f"{weather.f107_sfu[day]:.0f} sfu, holds a solar radio burst. The density rests "
+                "on the days around it.",
+            )
         )
     if predicted.any():
-        warnings.append(
-            f"Space weather is predicted, not measured, from "
-            f"{format_time(time_gps[predicted].min())}. Add a newer SW-All.txt from CelesTrak."
+        diagnostics.append(
+            Diagnostic.caution(
+                "space-weather-predicted",
+                "Space weather is predicted, not measured, from "
+                f"{format_time(time_gps[predicted].min())}.",
+                "Add a newer SW-All.txt from CelesTrak.",
+            )
         )
-    return Atmosphere(time_utc, np.column_stack(drivers), tuple(warnings), bool(predicted.any()))
+    return Atmosphere(time_utc, np.column_stack(drivers), tuple(diagnostics), bool(predicted.any()))

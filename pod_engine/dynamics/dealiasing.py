@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pod_engine.arrays import Times
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.tides import Stokes
 from pod_engine.earth.gravity_field import Dealiasing
 from pod_engine.earth.time import format_time, seconds_since
@@ -28,15 +29,19 @@ def dealiasing(parts: Sequence[Dealiasing], degree: int, time_gps: Times) -> Sto
     return total
 
 
-def coverage_warnings(parts: Sequence[Dealiasing], time_gps: Times) -> list[str]:
+def coverage_diagnostics(parts: Sequence[Dealiasing], time_gps: Times) -> list[Diagnostic]:
     """Where the files do not reach."""
     epochs = np.unique(np.concatenate([part.time_gps for part in parts]))
     missed = time_gps[_distance_s(epochs, time_gps) > _REACH_S]
     if len(missed) == 0:
         return []
     return [
-        f"The AOD1B files do not cover {format_time(missed.min())} to {format_time(missed.max())}. "
-        "The gravity of the atmosphere and the ocean is left out there."
+        Diagnostic.caution(
+            "dealiasing-incomplete",
+            f"The AOD1B files do not cover {format_time(missed.min())} to "
+            f"{format_time(missed.max())}. The gravity of the atmosphere and the ocean is left "
+            "out there.",
+        )
     ]
 
 

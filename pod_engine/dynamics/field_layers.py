@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pod_engine.arrays import Times
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.earth_models import EarthModels
 from pod_engine.dynamics.field_variations import checked_field
 from pod_engine.earth.gravity_field import GravityField
@@ -13,7 +14,7 @@ from pod_engine.formats.earth.packaged import packaged_gravity_field
 
 def field_layers(
     models: EarthModels, degree: int, time_gps: Times
-) -> tuple[list[GravityField], list[str]]:
+) -> tuple[list[GravityField], list[Diagnostic]]:
     """The month's field, the user's, the packaged one. Their sum is the field, in one GM."""
     given = [models.own_gravity_field] if models.own_gravity_field else []
     if models.monthly_fields:
@@ -21,26 +22,35 @@ def field_layers(
         given.insert(0, min(models.monthly_fields, key=lambda field: _distance(field, middle)))
     if max((len(field.c) for field in given), default=0) <= degree:
         given.append(packaged_gravity_field(degree))
-    first, warnings = checked_field(given[0], time_gps)
+    first, diagnostics = checked_field(given[0], time_gps)
     if len(models.monthly_fields) > 1:
         count = len(models.monthly_fields)
-        warnings.append(
-            f"Of the {count} monthly gravity fields, {first.name} is nearest and is used."
+        diagnostics.append(
+            Diagnostic.note(
+                "monthly-field-chosen",
+                f"Of the {count} monthly gravity fields, {first.name} is nearest and is used.",
+            )
         )
     layers = [first]
     for field in given[1:]:
         if (size := len(layers[-1].c)) <= degree and len(field.c) > size:
-            warnings.append(
-                f"The gravity field {layers[-1].name} ends at degree {size - 1}. The higher "
-                f"degrees are those of {field.name}."
+            diagnostics.append(
+                Diagnostic.note(
+                    "gravity-field-extended",
+                    f"The gravity field {layers[-1].name} ends at degree {size - 1}. The higher "
+                    f"degrees are those of {field.name}.",
+                )
             )
             layers.append(_from_degree(field, size, first))
     if len(layers[-1].c) <= degree:
-        warnings.append(
-            f"The gravity field {layers[-1].name} ends at degree {len(layers[-1].c) - 1}; "
-            f"degree {degree} was asked for."
+        diagnostics.append(
+            Diagnostic.caution(
+                "gravity-field-short",
+                f"The gravity field {layers[-1].name} ends at degree {len(layers[-1].c) - 1}; "
+                f"degree {degree} was asked for.",
+            )
         )
-    return layers, warnings
+    return layers, diagnostics
 
 
 def _distance(field: GravityField, time_gps: np.datetime64) -> tuple[np.timedelta64, ...]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pod_engine.arrays import Floats, Times
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.tides import HELD_BY_FIELD, Stokes
 from pod_engine.earth.gravity_field import GravityField, TimeVariableTerms
 from pod_engine.earth.time import DAY_S, format_time, seconds_since
@@ -17,16 +18,19 @@ _TRENDS_HOLD_YEARS = 8.0  # from the middle of the data: half a mission's life
 TIDE_FREE_C20 = -4.841653e-4
 
 
-def checked_field(field: GravityField, time_gps: Times) -> tuple[GravityField, list[str]]:
+def checked_field(field: GravityField, time_gps: Times) -> tuple[GravityField, list[Diagnostic]]:
     """The field with a definite tide system, and warnings on using it at these instants."""
-    warnings = []
+    diagnostics = []
     if field.tide_system == "unknown":
         c20 = field.c[2, 0] if len(field.c) > 2 else TIDE_FREE_C20
         zero_tide = c20 < TIDE_FREE_C20 + HELD_BY_FIELD["zero_tide"] / 2
         field = replace(field, tide_system="zero_tide" if zero_tide else "tide_free")
-        warnings.append(
-            f"The gravity field {field.name} names no tide system; "
-            f"by its C20 it is taken as {field.tide_system}."
+        diagnostics.append(
+            Diagnostic.caution(
+                "tide-system-assumed",
+                f"The gravity field {field.name} names no tide system; by its C20 it is taken as "
+                f"{field.tide_system}.",
+            )
         )
     span = _piecewise_span(field)
     if span is not None and (time_gps.min() < span[0] or time_gps.max() > span[1]):
@@ -35,11 +39,14 @@ def checked_field(field: GravityField, time_gps: Times) -> tuple[GravityField, l
             f"{format_time(span[1])}, which does not cover the arc. Add a field that does."
         )
     if span is None and (age := _age(field, time_gps)):
-        warnings.append(
-            f"The gravity field {field.name} {age} For the best orbit, add a field that covers the "
-            "arc."
+        diagnostics.append(
+            Diagnostic.caution(
+                "gravity-field-old",
+                f"The gravity field {field.name} {age}",
+                "For the best orbit, add a field that covers the arc.",
+            )
         )
-    return field, warnings
+    return field, diagnostics
 
 
 def _age(field: GravityField, time_gps: Times) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pod_engine.arrays import Floats, Integers, Times, rotate, rotate_back
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics import plates, radiation
 from pod_engine.dynamics.atmosphere import atmosphere
 from pod_engine.dynamics.earth_models import EarthModels
@@ -40,11 +41,16 @@ class ForceModel:
         self.sun_m, self.moon_m = models.sun_and_moon(time_gps)
         self._geopotential = geopotential(time_gps, models, settings)
         self._atmosphere = atmosphere(time_gps, models.space_weather()) if settings.drag else None
-        self.warnings: tuple[str, ...] = (
-            *self.rotation.warnings,
-            *self._geopotential.warnings,
-            *(self._atmosphere.warnings if self._atmosphere else ()),
+        self.diagnostics: tuple[Diagnostic, ...] = (
+            *self.rotation.diagnostics,
+            *self._geopotential.diagnostics,
+            *(self._atmosphere.diagnostics if self._atmosphere else ()),
         )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The message of each of the diagnostics."""
+        return tuple(diagnostic.message for diagnostic in self.diagnostics)
 
     @property
     def is_weather_forecast(self) -> bool:

@@ -6,8 +6,9 @@ import numpy as np
 
 from pod_engine.arrays import Floats, Integers, Times, rotate
 from pod_engine.concurrency import map_concurrently
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics import tides
-from pod_engine.dynamics.dealiasing import coverage_warnings, dealiasing
+from pod_engine.dynamics.dealiasing import coverage_diagnostics, dealiasing
 from pod_engine.dynamics.earth_models import EarthModels
 from pod_engine.dynamics.field_layers import field_layers
 from pod_engine.dynamics.field_variations import field_variations
@@ -37,7 +38,7 @@ class Geopotential:
     varying: Floats
     first_node: Integers
     weights: Floats
-    warnings: tuple[str, ...]
+    diagnostics: tuple[Diagnostic, ...]
 
     def acceleration(self, position_m: Floats) -> Floats:
         """In the ITRS, at one ITRS position per instant."""
@@ -61,18 +62,18 @@ class Geopotential:
     def at(self, index: slice | Integers) -> "Geopotential":
         """The same at some of the instants."""
         shared = self.gm_m3_s2, self.radius_m, self.static, self.varying
-        return Geopotential(*shared, self.first_node[index], self.weights[index], self.warnings)
+        return Geopotential(*shared, self.first_node[index], self.weights[index], self.diagnostics)
 
 
 def geopotential(time_gps: Times, models: EarthModels, settings: ForceSettings) -> Geopotential:
     """Tabulate the field for these instants."""
     degree = settings.gravity_degree
-    layers, warnings = field_layers(models, degree, time_gps)
+    layers, diagnostics = field_layers(models, degree, time_gps)
     field, nodes_gps = layers[0], grid_around(time_gps, NODE_STEP_S, 2)
     changes = [field_variations(layer, degree, nodes_gps) for layer in layers]
     if models.dealiasing:
         changes.append(dealiasing(models.dealiasing, degree, nodes_gps))
-        warnings += coverage_warnings(models.dealiasing, time_gps)
+        diagnostics += coverage_diagnostics(models.dealiasing, time_gps)
     changes += _tidal_changes(field, nodes_gps, models, settings)
     varying = _summed(changes, max(change.shape[1] for change in changes))
     static = [(layer.c - 1j * layer.s)[None, : degree + 1, : degree + 1] for layer in layers]
@@ -87,7 +88,7 @@ def geopotential(time_gps: Times, models: EarthModels, settings: ForceSettings) 
         varying,
         node - 1,
         np.column_stack([-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6]),
-        tuple(warnings),
+        tuple(diagnostics),
     )
 
 

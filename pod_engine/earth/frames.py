@@ -9,6 +9,7 @@ import numpy as np
 
 from pod_engine.arrays import Floats, Integers, Times, rotate, rotate_back
 from pod_engine.constants import EARTH_ROTATION_RAD_S
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.geocentre import seasonal_origin_m, tidal_origin_m
 from pod_engine.earth.orientation import sub_daily_terms, tabulated_orientation
 from pod_engine.earth.orientation_table import OrientationTable
@@ -28,7 +29,7 @@ class EarthRotation:
     ut1_minus_gps_s: Floats
     origin_m: Floats
     """The crust-fixed origin, from the Earth's centre of mass. Directions do not need it."""
-    warnings: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
 
     def position_to_terrestrial(self, position_m: Floats) -> Floats:
         """The crust-fixed position from a GCRS one."""
@@ -73,7 +74,7 @@ class EarthRotation:
             self.pole_y_rad[index],
             self.ut1_minus_gps_s[index],
             self.origin_m[index],
-            self.warnings,
+            self.diagnostics,
         )
 
 
@@ -112,7 +113,7 @@ def earth_rotation(time_gps: Times, tables: Sequence[OrientationTable]) -> Earth
     spin_rad_s += rotate(matrices, np.column_stack([-rates[:, 1], rates[:, 0], zero]))
     spin_rad_s -= np.column_stack([rates[:, 5], rates[:, 4], zero])
     return EarthRotation(
-        matrices, spin_rad_s, pole_x, pole_y, ut1_minus_gps_s, slow[:, 7:], table.warnings
+        matrices, spin_rad_s, pole_x, pole_y, ut1_minus_gps_s, slow[:, 7:], table.diagnostics
     )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pod_engine.arrays import Flags, Floats, Times
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.leap_seconds import gps_minus_utc_s
 from pod_engine.earth.orientation_table import OrientationTable
 from pod_engine.earth.tidal_arguments import delaunay_arguments, tidal_table
@@ -27,7 +28,7 @@ class TabulatedOrientation:
     """The celestial pole's offsets dX and dY."""
     ut1_minus_gps_s: Floats
     ut1_drift: Floats
-    warnings: tuple[str, ...]
+    diagnostics: tuple[Diagnostic, ...]
 
 
 def tabulated_orientation(
@@ -43,24 +44,32 @@ def tabulated_orientation(
     with_offsets = _merge([part[np.isfinite(part[:, 4:6]).all(axis=1)] for part in rows])
     offsets, _ = _interpolate(with_offsets[:, 0], with_offsets[:, 4:6], mjd)
 
-    warnings = []
+    diagnostics = []
     predicted = np.interp(mjd, merged[:, 0], merged[:, 6]) > 0.0
     if predicted.any():
-        warnings.append(
-            f"Earth orientation is predicted, not measured, from "
-            f"{format_time(time_gps[predicted].min())}. Add a newer IERS or IGS ERP file."
+        diagnostics.append(
+            Diagnostic.caution(
+                "earth-orientation-predicted",
+                "Earth orientation is predicted, not measured, from "
+                f"{format_time(time_gps[predicted].min())}.",
+                "Add a newer IERS or IGS ERP file.",
+            )
         )
     if np.isnan(offsets).any():
-        warnings.append(
-            "No Earth-orientation table has celestial pole offsets for the whole arc; "
-            "they are taken as zero where missing. Add an IERS C04 or finals2000A file."
+        diagnostics.append(
+            Diagnostic.note(
+                "pole-offsets-missing",
+                "No Earth-orientation table has celestial pole offsets for the whole arc; they "
+                "are taken as zero where missing.",
+                "Add an IERS C04 or finals2000A file.",
+            )
         )
     return TabulatedOrientation(
         values[:, :2] * ARCSECOND_RAD,
         np.nan_to_num(offsets) * ARCSECOND_RAD,
         values[:, 2],
         rates[:, 2] / DAY_S,
-        tuple(warnings),
+        tuple(diagnostics),
     )
 
 

@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from pod_engine.diagnostics import Diagnostic, Quality, Severity
 from pod_engine.earth.time import format_time
 from pod_engine.figures.figure import Figure
 from pod_engine.figures.plots import cell
@@ -18,13 +19,12 @@ from pod_engine.figures.tables import (
     statistic_cells,
 )
 from pod_engine.figures.tabs import OVERVIEW, figure_tabs, satellite_switch
-from pod_engine.quality import Quality
 from pod_engine.result import Result, Series, Statistic
 from pod_engine.version import VERSION
 
 _ASSETS = Path(__file__).with_name("assets")
 _MEANINGS = {
-    "good": "Nothing puts this result in doubt.",
+    "good": "It passed every check that could be made.",
     "doubtful": "Read these before you use it:",
     "bad": "Do not use it:",
 }
@@ -43,13 +43,25 @@ def section_json(figures: Sequence[Figure]) -> bytes:
     return text.replace("<", "\\u003c").encode()
 
 
-def verdict_html(quality: Quality) -> str:
-    """The verdict with its reasons."""
-    verdict = quality.verdict
+def verdict_html(diagnostics: Sequence[Diagnostic]) -> str:
+    """Return the verdict with its reasons, and below them whatever cost accuracy."""
+    quality = Quality.of(diagnostics)
+    cautions = [each.message for each in diagnostics if each.severity is Severity.CAUTION]
+    heading = "<p>These cost accuracy, or had to be assumed:</p>" if cautions else ""
     return (
-        f'<div class="verdict {verdict}"><b>{verdict.capitalize()}.</b> {_MEANINGS[verdict]}'
-        f"{list_html(quality.reasons)}</div>"
+        f'<div class="verdict {quality.verdict}"><b>{quality.verdict.capitalize()}.</b> '
+        f"{_MEANINGS[quality.verdict]}{list_html(quality.reasons)}{heading}{list_html(cautions)}"
+        "</div>"
     )
+
+
+def notes_html(diagnostics: Sequence[Diagnostic]) -> str:
+    """Return the diagnostics that cost no accuracy as a folded list, or nothing without any."""
+    notes = [each.message for each in diagnostics if each.severity is Severity.NOTE]
+    if not notes:
+        return ""
+    title = "1 note" if len(notes) == 1 else f"{len(notes)} notes"
+    return f'<details id="notes"><summary>{title}</summary>{list_html(notes)}</details>'
 
 
 def report_html(result: Result) -> bytes:
@@ -57,9 +69,9 @@ def report_html(result: Result) -> bytes:
     sections = by_section(figures_for(result))
     names = [spacecraft.name for spacecraft in result.spacecraft]
     tabs = figure_tabs({name: [f.title for f in own] for name, own in sections.items()}, names)
-    notes = f"<details><summary>Notes</summary>{list_html(result.notes)}</details>"
+
     figures = _table(*figures_by_subject(result.statistics), "headline")
-    tabs[OVERVIEW] = figures + notes * bool(result.notes) + tabs[OVERVIEW]
+    tabs[OVERVIEW] = figures + notes_html(result.diagnostics) + tabs[OVERVIEW]
     tabs["Details"] = _statistics(headline_statistics(result.statistics)) + _details(result)
     buttons = "".join(
         f'<button role="tab" aria-controls="part-{n}">{name}</button>'
@@ -69,7 +81,7 @@ def report_html(result: Result) -> bytes:
         f'<div role="tabpanel" id="part-{n}">{panel}</div>' for n, panel in enumerate(tabs.values())
     )
     body = (
-        f'{verdict_html(result.quality)}<div class="tab-bar"><div class="tabs" role="tablist">'
+        f'{verdict_html(result.diagnostics)}<div class="tab-bar"><div class="tabs" role="tablist">'
         f"{buttons}</div>{satellite_switch(names)}</div>{panels}"
     )
     span = f"{format_time(result.start)} to {format_time(result.end)} GPS time"

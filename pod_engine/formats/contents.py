@@ -6,6 +6,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from pod_engine.arrays import Flags, Floats, Integers, Times
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 
 Content = TypeVar("Content", covariant=True)
@@ -124,4 +125,9 @@ class InputFile(Generic[Content]):
     epochs: int = 0
     agency: str = ""
     simulated: bool = False
-    warnings: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The message of each of the diagnostics."""
+        return tuple(diagnostic.message for diagnostic in self.diagnostics)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pod_engine.concurrency import map_concurrently
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile
 from pod_engine.formats.coverage import coverage
@@ -32,9 +33,12 @@ from pod_engine.spacecraft.catalogue import find_spacecraft
 
 Wanted = Callable[[str], bool]
 
-NEARLY_READ = "The file is not used:"
+NEARLY_READ = "file-nearly-read"
+"""The code for a file that looks like an input, but lacks something."""
 _WORKBOOK = "it is a spreadsheet's workbook. Open it, and save it as CSV."
-_NOT_RECOGNISED = "The format is not recognised, so the file is not used."
+_NOT_RECOGNISED = Diagnostic.note(
+    "format-not-recognised", "The format is not recognised, so the file is not used."
+)
 _WEB_PAGE = re.compile(
     r"\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*+(<!--|<!doctype html|<(html|head|body|meta|title)\b)",
     re.I | re.S,
@@ -202,8 +206,12 @@ def _read_unpacked(
         if named:
             cause = "its format is not recognised. docs/formats.md lists those that Podium reads."
             raise InputError(hint or cause, file.name)
-        warning = f"{NEARLY_READ} {hint}" if hint else _NOT_RECOGNISED
-        return InputFile(file.name, sha256, "unused", None, warnings=(warning,))
+        diagnostic = (
+            Diagnostic.caution(NEARLY_READ, f"The file is not used: {hint}")
+            if hint
+            else _NOT_RECOGNISED
+        )
+        return InputFile(file.name, sha256, "unused", None, diagnostics=(diagnostic,))
     simulated = "SIMULATED" in source.head
     try:
         with AtLine(source, f"file of kind {format_.kind}"), np.errstate(all="ignore"):
@@ -224,7 +232,7 @@ def _read_unpacked(
         epochs=len(time),
         agency=source.agency,
         simulated=simulated,
-        warnings=tuple(source.warnings),
+        diagnostics=tuple(source.diagnostics),
     )
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.formats.attitude import proqua, swarm_cdf
 from pod_engine.formats.earth import (
     aod1b,
@@ -70,7 +71,9 @@ def _csv(kind: str) -> Test:
 
 
 def _not_used(what: str) -> Callable[[Source], None]:
-    return lambda source: source.warn(f"Podium does not use this {what}.")
+    return lambda source: source.warn(
+        Diagnostic.note("file-not-used", f"Podium does not use this {what}.")
+    )
 
 
 FORMATS = [

@@ -22,9 +22,9 @@ from pod_engine.arcs.common_view import check_common_view, signal_keys
 from pod_engine.arcs.dynamic_orbit import DynamicOrbit
 from pod_engine.arcs.inputs import Inputs, Solution
 from pod_engine.arcs.settings import DynamicsSettings, NoiseSettings, use_ranging_setting
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.gnss.rejections import Reason, reject
 from pod_engine.gnss.signals.combinations import GPS_L1_L2
-from pod_engine.quality import Doubt
 from pod_engine.result import Findings
 from pod_engine.settings import group, setting, with_defaults
 
@@ -69,7 +69,7 @@ class DoubleDifferenceSettings(DynamicSettings):
 def solve(inputs: Inputs, settings: DoubleDifferenceSettings) -> Solution:
     """Solve all satellites together, from what at least two of them see."""
     arcs = prepare_arcs(inputs, settings, settings.screening_step_s)
-    findings = Findings(warnings=check_common_view(arcs))
+    findings = Findings(diagnostics=check_common_view(arcs))
     _keep_common_view(arcs)
     model = force_model(inputs, arcs, settings.forces)
 
@@ -88,10 +88,12 @@ def solve(inputs: Inputs, settings: DoubleDifferenceSettings) -> Solution:
         with inputs.progress.stage("Integer fixing", 0.7):
             fixed, found = fix_double_differences(solved.adjustment, solved.fit, settings.fixing)
         findings.extend(found)
-    findings.warnings.append(
-        Doubt(
+    findings.diagnostics.append(
+        Diagnostic.doubt(
+            "only-baseline-precise",
             "Double differences alone place the orbits to a decimetre or two; only the baseline "
-            "is precise. With GPS clocks, the formation method gives both."
+            "is precise.",
+            "With GPS clocks, the formation method gives both.",
         )
     )
     return dynamic_solution(inputs, model, [solved], [fixed], findings, weak_m=0.5)

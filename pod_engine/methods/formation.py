@@ -72,7 +72,7 @@ class FormationSettings(DynamicSettings):
 def solve(inputs: Inputs, settings: FormationSettings) -> Solution:
     """Solve all satellites together."""
     arcs = prepare_arcs(inputs, settings, settings.screening_step_s)
-    findings = Findings(warnings=check_common_view(arcs))
+    findings = Findings(diagnostics=check_common_view(arcs))
     model = force_model(inputs, arcs, settings.forces)
     noise_m = min(arc.phase_noise_m for arc in arcs)
     shared = Sigma.of(settings.shared_sigma_m, 0.2 * noise_m)

@@ -4,6 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from pod_engine.adjustment.dynamic.diagnostics import (
+    burn_diagnostics,
+    gap_diagnostics,
+    widening_diagnostic,
+)
 from pod_engine.adjustment.dynamic.fit import WIDENED
 from pod_engine.adjustment.dynamic.positions import (
     CORRELATIONS_S,
@@ -12,16 +17,15 @@ from pod_engine.adjustment.dynamic.positions import (
     fit_positions,
 )
 from pod_engine.adjustment.dynamic.solution import written_orbit
-from pod_engine.adjustment.dynamic.warnings import burn_warnings, gap_warnings, widening_warning
 from pod_engine.adjustment.formal_errors import formal_error_findings
 from pod_engine.adjustment.parameters.forces import parameter_series
 from pod_engine.adjustment.weights import sigma_statistics
 from pod_engine.arcs.inputs import PositionInputs, Positions, Solution
 from pod_engine.arcs.positions import position_arc
 from pod_engine.arrays import AnyArray, norm
+from pod_engine.diagnostics import Diagnostic, Severity
 from pod_engine.dynamics.force_model import ForceModel
 from pod_engine.earth.orbit import AXES
-from pod_engine.quality import Doubt
 from pod_engine.result import Findings, Series, Statistic
 
 _SUSPECT_LOSS = 0.2
@@ -86,28 +90,37 @@ def fit_findings(fit: PositionFit, model: ForceModel) -> Findings:
     columns |= {f"{axis}_m": values for axis, values in components.items()}
     series = [Series(name, "position_residuals", columns)]
     series += parameter_series(name, fit.orbit, fit.estimate.values)
-    return Findings(statistics, series, [*arc.warnings, *model.warnings, *_warnings(fit, model)])
+    return Findings(
+        statistics, series, [*arc.diagnostics, *model.diagnostics, *_diagnostics(fit, model)]
+    )
 
 
-def _warnings(fit: PositionFit, model: ForceModel) -> list[str]:
+def _diagnostics(fit: PositionFit, model: ForceModel) -> list[Diagnostic]:
     arc, spreads = fit.arc, fit.spreads
-    warnings = burn_warnings(arc.name, fit.orbit.grid.origin, fit.burns)
-    warnings += gap_warnings(arc.name, arc.time_gps[fit.kept])
+    diagnostics = burn_diagnostics(arc.name, fit.orbit.grid.origin, fit.burns)
+    diagnostics += gap_diagnostics(arc.name, arc.time_gps[fit.kept])
     if lost := int((~fit.kept).sum()):
-        warnings.append(
-            (Doubt if lost > _SUSPECT_LOSS * len(fit.kept) else str)(
+        diagnostics.append(
+            Diagnostic(
+                "positions-left-out",
+                Severity.DOUBT if lost > _SUSPECT_LOSS * len(fit.kept) else Severity.NOTE,
                 f"{lost} of the {len(fit.kept)} fitted positions of {arc.name} were left out as "
-                f"gross errors; the worst is {norm(fit.residual_m).max():,.2f} m off."
+                f"gross errors; the worst is {norm(fit.residual_m).max():,.2f} m off.",
             )
         )
     radial_m, _, cross_m = fit.estimate.values[fit.offset_columns]
     if np.hypot(radial_m, cross_m) > max(_NOTABLE_OFFSET_M, float(spreads.error_m.min()) / 2):
-        warnings.append(
-            f"The positions of {arc.name} lie {radial_m:+.2f} m radially and {cross_m:+.2f} m "
-            "across the track from a free orbit. That was taken out; an offset along the track "
-            "cannot be seen, and stays."
+        diagnostics.append(
+            Diagnostic.caution(
+                "positions-offset",
+                f"The positions of {arc.name} lie {radial_m:+.2f} m radially and {cross_m:+.2f} m "
+                "across the track from a free orbit. That was taken out; an offset along the "
+                "track cannot be seen, and stays.",
+            )
         )
     if spreads.widening > WIDENED:
         needed_m_s2 = max(sigma.value for sigma in spreads.accelerations.values())
-        warnings.append(widening_warning(spreads.widening, needed_m_s2, model, arc.position_m))
-    return warnings
+        diagnostics.append(
+            widening_diagnostic(spreads.widening, needed_m_s2, model, arc.position_m)
+        )
+    return diagnostics

@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.formats.contents import InputFile, Observations, Vector
-from pod_engine.quality import Doubt
 from pod_engine.spacecraft.catalogue import Spacecraft, name_key, north_for
 
 ObservationFiles = list[InputFile[Observations]]
@@ -34,17 +34,18 @@ def with_antenna(spacecraft: Spacecraft, number: int) -> Spacecraft:
     return spacecraft.model_copy(update={f"antenna_{key}": value for key, value in given.items()})
 
 
-def undefined_antennas(name: str, files: ObservationFiles) -> list[str]:
+def undefined_antennas(name: str, files: ObservationFiles) -> list[Diagnostic]:
     """Files of one time with different antenna numbers cannot be one antenna's."""
     for one, other in combinations(files, 2):
         numbers = one.content.antenna_number, other.content.antenna_number
         times = one.content.time_gps, other.content.time_gps
         if numbers[0] != numbers[1] and times[0][0] < times[1][-1] and times[1][0] < times[0][-1]:
             return [
-                Doubt(
+                Diagnostic.doubt(
+                    "antennas-merged",
                     f"{one.path} and {other.path} are from the antennas {numbers[0]!r} and "
-                    f"{numbers[1]!r} of {name}, but are taken for one. Name one of them in its "
-                    "extra_antennas."
+                    f"{numbers[1]!r} of {name}, but are taken for one.",
+                    "Name one of them in its extra_antennas.",
                 )
             ]
     return []
@@ -52,7 +53,7 @@ def undefined_antennas(name: str, files: ObservationFiles) -> list[str]:
 
 def from_header(
     spacecraft: Spacecraft, file: InputFile[Observations], defined: bool
-) -> tuple[Spacecraft, list[str]]:
+) -> tuple[Spacecraft, list[Diagnostic]]:
     """A header's offset is from an origin of its own, so it serves only with a centre of mass."""
     records, update, notes = file.content, {}, []
     delta_m, centre_m = records.antenna_delta_m, records.centre_of_mass_m
@@ -62,7 +63,10 @@ def from_header(
         ).tolist()
         update = {"antenna_boresight": (x, y, z), "antenna_north": north_for((x, y, z))}
         notes.append(
-            f"{file.path}: the antenna's direction is the header's, {_spelled((x, y, z))}."
+            Diagnostic.note(
+                "antenna-direction-from-header",
+                f"{file.path}: the antenna's direction is the header's, {_spelled((x, y, z))}.",
+            )
         )
     if not delta_m:
         return spacecraft.model_copy(update=update), notes
@@ -73,21 +77,27 @@ def from_header(
     if not defined and centre_m:
         update |= dict.fromkeys(("antenna_l1_m", "antenna_l2_m"), tuple(offsets_m[0].tolist()))
         notes.append(
-            f"{said}, which is {_spelled(offsets_m[0])} m from its centre of mass. That is used "
-            "for the phase centre, which may lie some centimetres farther out."
+            Diagnostic.caution(
+                "antenna-offset-from-header",
+                f"{said}, which is {_spelled(offsets_m[0])} m from its centre of mass. That is "
+                "used for the phase centre, which may lie some centimetres farther out.",
+            )
         )
     elif apart_m > _PHASE_CENTRE_REACH_M and centre_m:
         notes.append(
-            Doubt(
-                f"{said}, {_spelled(offsets_m[0])} m from its centre of mass. The "
-                f"definition of {spacecraft.name} has {_spelled(spacecraft.antenna_l1_m)}, "
-                "and is used."
+            Diagnostic.doubt(
+                "antenna-offset-contradicted",
+                f"{said}, {_spelled(offsets_m[0])} m from its centre of mass. The definition of "
+                f"{spacecraft.name} has {_spelled(spacecraft.antenna_l1_m)}, and is used.",
             )
         )
     elif apart_m > _PHASE_CENTRE_REACH_M:
         notes.append(
-            f"{said}. That is not applied, as it may be from another origin than the centre of "
-            "mass. The spacecraft's definition gives the offset."
+            Diagnostic.note(
+                "header-offset-ignored",
+                f"{said}. That is not applied, as it may be from another origin than the centre "
+                "of mass. The spacecraft's definition gives the offset.",
+            )
         )
     return spacecraft.model_copy(update=update), notes
 

@@ -8,6 +8,8 @@ import numpy as np
 
 from pod_engine.arcs.faults.stray_epochs import believable_span
 from pod_engine.arcs.inputs import Inputs, RangeObservations, Receiver
+from pod_engine.controls import controls
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.earth_models import earth_models
 from pod_engine.earth.time import DAY_S, SECOND, format_time
 from pod_engine.errors import InputError
@@ -82,12 +84,14 @@ def assemble(
                 f"to {format_time(end)}."
             )
             if selection.satellites or not present:
-                raise InputError(f"{cause} Change --start and --end, or add that day's file.")
-            choice.warnings.append(f"{cause} It is not solved.")
+                raise InputError(f"{cause} Change {controls().span}, or add that day's file.")
+            choice.diagnostics.append(
+                Diagnostic.caution("satellite-not-solved", f"{cause} It is not solved.")
+            )
     names = [name for name in names if name in present]
     gps = select_products(files, start, end, clocks=clocks)
     choice.used_files |= {file.sha256 for file in gps.files}
-    choice.warnings += gps.warnings
+    choice.diagnostics += gps.diagnostics
 
     receivers = tuple(
         _counting_strays(choice.receiver(name, (start, end), len(names) == 1), choice, spans[name])
@@ -96,7 +100,7 @@ def assemble(
     if (records := sum(len(receiver.tracks) for receiver in receivers)) > MOST_RECORDS:
         raise InputError(
             f"The arc holds {records:,} GPS records, and the limit is {MOST_RECORDS:,}. "
-            "Pass --start and --end, or solve fewer satellites at once."
+            f"Shorten the arc with {controls().span}, or solve fewer satellites at once."
         )
     pointed_at = {
         own.spacecraft.partner
@@ -131,9 +135,13 @@ def ranging_to_use(
         chosen[ranging.satellites] = ranging
         gaps_s = np.diff(np.r_[inputs.start, time_gps, inputs.end]) / SECOND
         if (missing_s := gaps_s[gaps_s > _RANGING_GAP_S].sum()) > 0:
-            choice.warnings.append(
-                f"The {ranging.instrument} data of {' and '.join(ranging.satellites)} miss "
-                f"{missing_s / 60:.0f} minutes of the arc. There the baseline rests on GPS alone."
+            choice.diagnostics.append(
+                Diagnostic.caution(
+                    "ranging-gaps",
+                    f"The {ranging.instrument} data of {' and '.join(ranging.satellites)} miss "
+                    f"{missing_s / 60:.0f} minutes of the arc. There the baseline rests on GPS "
+                    "alone.",
+                )
             )
     if not chosen:
         raise InputError(
@@ -160,7 +168,8 @@ def require_observations(choice: Choice, names: Sequence[str]) -> None:
             rest = ", ".join(sorted((others | set(observed)) - {name})) or "no other satellite"
             raise InputError(
                 f"There are no observations of {name} among the inputs, which hold {rest}. "
-                "Add its RINEX or GPS1B file, or correct --satellite or the file's MARKER NAME."
+                f"Add its RINEX or GPS1B file, or correct {controls().satellites} or the file's "
+                "MARKER NAME."
             )
 
 
@@ -180,9 +189,12 @@ def _counting_strays(receiver: Receiver, choice: Choice, span: Span) -> Receiver
         time_gps = file.content.time_gps
         if len(stray := time_gps[(time_gps < first) | (time_gps > last)]):
             count += len(stray)
-            choice.warnings.append(
-                f"{file.path}: {len(np.unique(stray))} epochs, the first dated "
-                f"{format_time(stray[0])}, lie far from all the others and were left out."
+            choice.diagnostics.append(
+                Diagnostic.note(
+                    "stray-epochs",
+                    f"{file.path}: {len(np.unique(stray))} epochs, the first dated "
+                    f"{format_time(stray[0])}, lie far from all the others and were left out.",
+                )
             )
     return replace(receiver, skipped=receiver.skipped | {"impossible date": count})
 
@@ -201,7 +213,7 @@ def arc_span(spans: Sequence[Span], selection: Selection, data: str = "observati
     if days > LONGEST_ARC_DAYS:
         raise InputError(
             f"The arc from {format_time(start)} to {format_time(end)} is {days:.0f} days long, and "
-            f"the limit is {LONGEST_ARC_DAYS}. Pass --start and --end."
+            f"the limit is {LONGEST_ARC_DAYS}. Shorten it with {controls().span}."
         )
     return start, end
 

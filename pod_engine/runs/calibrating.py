@@ -21,6 +21,8 @@ from pod_engine.adjustment.antenna.calibration import (
     summed,
 )
 from pod_engine.arrays import Floats
+from pod_engine.controls import controls
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import SECOND, format_time
 from pod_engine.errors import InputError
 from pod_engine.formats.files import Files
@@ -53,7 +55,7 @@ class CalibratedArcs:
     arcs: int
     spacecraft: Spacecraft
     inputs: list[InputRecord]
-    warnings: list[str]
+    diagnostics: list[Diagnostic]
     simulated: bool
 
     def __add__(self, other: "CalibratedArcs") -> "CalibratedArcs":
@@ -65,7 +67,7 @@ class CalibratedArcs:
             self.arcs + other.arcs,
             self.spacecraft,
             sorted({record.path: record for record in records}.values(), key=lambda r: r.path),
-            list(dict.fromkeys(self.warnings + other.warnings)),
+            list(dict.fromkeys(self.diagnostics + other.diagnostics)),
             self.simulated or other.simulated,
         )
 
@@ -128,8 +130,11 @@ def calibrate_arc(
         equations, findings = arc_equations(inputs, estimate, settings)
     receiver = receivers[0]
     if receiver.antenna.phase_map is not None:
-        choice.warnings.append(
-            f"The calibration of {receiver.name} among the inputs is replaced, not refined."
+        choice.diagnostics.append(
+            Diagnostic.note(
+                "calibration-replaced",
+                f"The calibration of {receiver.name} among the inputs is replaced, not refined.",
+            )
         )
     residuals = next(series.columns for series in findings.series if series.name == "residuals")
     ring = np.nan_to_num(np.round((90.0 - residuals["elevation_deg"]) / antenna_maps.STEP_DEG))
@@ -140,10 +145,10 @@ def calibrate_arc(
             moments[kind, :, power] = np.bincount(
                 ring[used].astype(int).clip(0, _RINGS - 1), values[used] ** power, _RINGS
             )
-    records, warnings, simulated = describe_inputs(list(files), choice.used_files)
-    warnings += choice.warnings + findings.warnings
+    records, diagnostics, simulated = describe_inputs(list(files), choice.used_files)
+    diagnostics += choice.diagnostics + findings.diagnostics
     return CalibratedArcs(
-        equations, moments, span, 1, receiver.spacecraft, records, warnings, simulated
+        equations, moments, span, 1, receiver.spacecraft, records, diagnostics, simulated
     )
 
 
@@ -232,11 +237,14 @@ def calibration_result(
         for axis, component in enumerate(ANTENNA_AXES)
         if after.equations.offset_weight[axis] > 0
     ]
-    warnings = list(after.warnings)
+    diagnostics = list(after.diagnostics)
     if (phases := int(after.moments[0, :, 0].sum())) < _FEW_PHASES:
-        warnings.append(
-            f"The map rests on only {phases} phases, and may do more harm than good. Use a day or "
-            "more."
+        diagnostics.append(
+            Diagnostic.caution(
+                "calibration-weak",
+                f"The map rests on only {phases} phases, and may do more harm than good.",
+                "Use a day or more.",
+            )
         )
     series = [
         Series(name, "antenna_map", {key: values.ravel() for key, values in grid.items()}),
@@ -251,11 +259,12 @@ def calibration_result(
         [],
         statistics,
         series,
-        warnings,
+        [],
         {},
         after.simulated,
         {f"{name}.atx": write_antex(entries, simulated=after.simulated)},
         (after.spacecraft,),
+        diagnostics=diagnostics,
     )
 
 
@@ -272,6 +281,6 @@ def daily_spans(files: Files, selection: Selection, fleet: Fleet) -> list[Span]:
     spans = [(day[0], day[-1]) for day in days if len(day) and day[-1] - day[0] >= _SHORTEST_ARC]
     if not spans:
         raise InputError(
-            f"No day has an hour of observations of {name}. Add some, or change --start and --end."
+            f"No day has an hour of observations of {name}. Add some, or change {controls().span}."
         )
     return spans

@@ -8,6 +8,8 @@ from itertools import combinations
 import numpy as np
 
 from pod_engine.arcs.inputs import Receiver
+from pod_engine.controls import controls
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile, Observations
 from pod_engine.formats.files import Files, latest_first
@@ -39,7 +41,7 @@ class Choice:
         self.fleet = fleet.for_data(any(file.simulated for file in files))
         self.used_files: set[str] = set()
         """The SHA-256 of each file that went into the result."""
-        self.warnings: list[str] = []
+        self.diagnostics: list[Diagnostic] = []
 
     @cached_property
     def observed(self) -> dict[str, list[InputFile[Observations]]]:
@@ -65,7 +67,7 @@ class Choice:
             for file in files:
                 skipped.update(file.content.skipped)
             body, notes = from_header(with_antenna(spacecraft, number), files[0], defined)
-            self.warnings += notes + undefined_antennas(name, files)
+            self.diagnostics += notes + undefined_antennas(name, files)
             label = spacecraft.extra_antennas[number - 1].name if number else name
             antennas.append(self._antenna(body, label, files[0].content.antenna_type, span[0]))
             parts.append(tracks)
@@ -97,10 +99,13 @@ class Choice:
 
     def _spacecraft(self, name: str, start: np.datetime64) -> Spacecraft:
         if self.fleet.find(name) is None:
-            self.warnings.append(
-                f"{name} is not in the catalogue, so it is solved as a 500 kg sphere with its "
-                "antenna at the centre of mass, unless its header gives both. Define it in a "
-                "[[spacecraft]] table of --config."
+            self.diagnostics.append(
+                Diagnostic.doubt(
+                    "spacecraft-undefined",
+                    f"{name} is not in the catalogue, so it is solved as a 500 kg sphere with its "
+                    "antenna at the centre of mass, unless its header gives both.",
+                    f"Define it in {controls().definition}.",
+                )
             )
         return self._with_measured_offsets(self.fleet.spacecraft(name).on(start))
 
@@ -115,8 +120,12 @@ class Choice:
         for file in self.files.antennas:
             types = [entry.antenna_type for entry in file.content if not entry.vehicle]
             if types and len(types) == len(file.content) and file.sha256 not in self.used_files:
-                self.warnings.append(
-                    f"{file.path} calibrates {types[0]}, which is not solved here, and is not used."
+                self.diagnostics.append(
+                    Diagnostic.note(
+                        "calibration-unused",
+                        f"{file.path} calibrates {types[0]}, which is not solved here, and is not "
+                        "used.",
+                    )
                 )
 
     def attitude(self, name: str, alone: bool) -> tuple[AttitudeSeries, ...]:
@@ -124,7 +133,7 @@ class Choice:
         series = []
         for file in self.files.attitude:
             if not file.content.satellite and not alone:
-                cause = "it does not name its satellite. Solve one at a time, with --satellite."
+                cause = f"it does not name its satellite. Name only one in {controls().satellites}."
                 raise InputError(cause, file.path)
             if not file.content.satellite or self.fleet.name(file.content.satellite) == name:
                 series.append(file.content)
@@ -170,7 +179,7 @@ class Choice:
                     found[file.sha256] = file, entry
         if len(found) > 1:
             paths = " and ".join(file.path for file, _ in found.values())
-            raise InputError(f"{paths} both calibrate the antenna of {name}. Pass only one.")
+            raise InputError(f"{paths} both calibrate the antenna of {name}. Give only one.")
         self.used_files |= set(found)
         return next((entry for _, entry in found.values()), None)
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile
@@ -48,29 +49,35 @@ def match_references(files: Files, names: Sequence[str], choice: Choice) -> dict
     """The reference orbit of each satellite that has one."""
     arcs = match_arcs(files, names, choice, "a reference orbit")
     if files and (without := [name for name in names if name not in arcs]):
-        choice.warnings.append(f"No reference orbit was given for {', '.join(without)}.")
+        choice.diagnostics.append(
+            Diagnostic.note(
+                "reference-missing", f"No reference orbit was given for {', '.join(without)}."
+            )
+        )
     return {name: join_arcs(parts) for name, parts in arcs.items()}
 
 
 def describe_inputs(
     files: Sequence[InputFile[object]], used: set[str]
-) -> tuple[list[InputRecord], list[str], bool]:
+) -> tuple[list[InputRecord], list[Diagnostic], bool]:
     """The records for the summary, the used files' warnings, and whether any is simulated."""
     in_use = [file.sha256 in used or file.kind in _EARTH_MODELS for file in files]
     records = [InputRecord(f.path, f.sha256, f.kind, u) for f, u in zip(files, in_use, strict=True)]
     read = [file for file, record in zip(files, records, strict=True) if record.used]
-    warnings = [
-        type(warning)(f"{file.path}: {warning}") for file in read for warning in file.warnings
-    ]
-    warnings += [
-        f"{file.path}: {warning}"
+    diagnostics = [each.of_file(file.path) for file in read for each in file.diagnostics]
+    diagnostics += [
+        each.of_file(file.path)
         for file in files
-        for warning in file.warnings
-        if warning.startswith(NEARLY_READ)
+        for each in file.diagnostics
+        if each.code == NEARLY_READ
     ]
-    warnings += [
-        f"{file.path}: it logs the maneuvers of {file.satellites[0]}, which is not in this run."
+    diagnostics += [
+        Diagnostic.note(
+            "maneuver-log-unused",
+            f"{file.path}: it logs the maneuvers of {file.satellites[0]}, which is not in this "
+            "run.",
+        )
         for file, record in zip(files, records, strict=True)
         if file.kind == "maneuvers" and not record.used
     ]
-    return records, warnings, any(file.simulated for file in read)
+    return records, diagnostics, any(file.simulated for file in read)

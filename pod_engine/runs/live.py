@@ -51,7 +51,7 @@ class RealtimeFilter(OrbitFilter):
         choice = Choice(self._files, fleet)
         antennas = [choice.antenna(name, "", start) for name in names]
         super().__init__(antennas, gps, earth_models(self._files), parsed)
-        self._warn([*choice.warnings, *gps.warnings])
+        self._warn([*choice.diagnostics, *gps.diagnostics])
 
     def add_products(self, products: Paths) -> None:
         """Take newly arrived GPS products and Earth models, and forget those that have passed."""
@@ -65,7 +65,7 @@ class RealtimeFilter(OrbitFilter):
         _, gps = _select(files, now - _RECENT)
         self._tables.use(gps, earth_models(files))
         self._files = files
-        self._warn(gps.warnings)
+        self._warn(gps.diagnostics)
 
 
 def _read(products: Paths) -> Files:

@@ -75,6 +75,7 @@ def summary(result: Result) -> dict[str, Any]:
         "satellites": [spacecraft.name for spacecraft in result.spacecraft],
         "quality": asdict(result.quality),
         "warnings": result.warnings,
+        "diagnostics": [asdict(each) for each in result.diagnostics],
         "statistics": [asdict(row) for row in result.statistics],
         "tables": [
             {

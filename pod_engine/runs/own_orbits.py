@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.formats.contents import OWN_AGENCY, InputFile
 from pod_engine.formats.files import Files
 from pod_engine.result import Findings
@@ -36,8 +37,11 @@ def label_own_references(
     ]
     findings.series = [series for series in findings.series if series.name != "gains"]
     findings.series += gain_tables(findings.statistics)
-    findings.warnings += [
-        f"{file.path}: Podium made this reference orbit, so the comparison is not independent. "
-        "It shows how well two solutions agree, not how accurate they are."
+    findings.diagnostics += [
+        Diagnostic.note(
+            "reference-not-independent",
+            f"{file.path}: Podium made this reference orbit, so the comparison is not "
+            "independent. It shows how well two solutions agree, not how accurate they are.",
+        )
         for file in own
     ]

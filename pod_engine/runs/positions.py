@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from pod_engine.arcs.inputs import PositionInputs, Positions
+from pod_engine.controls import controls
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.earth_models import earth_models
 from pod_engine.earth.orbit import Orbit
 from pod_engine.errors import InputError
@@ -28,7 +30,7 @@ def given_orbits(files: Files, satellites: Sequence[str], choice: Choice) -> dic
     if missing := [name for name in names if name not in arcs]:
         raise InputError(
             f"There are no positions of {missing[0]} among the inputs, which hold "
-            f"{', '.join(held)}. Add its file, or correct --satellite."
+            f"{', '.join(held)}. Add its file, or correct {controls().satellites}."
         )
     return {choice.fleet.name(name): join_arcs(own) for name, own in arcs.items()}
 
@@ -42,9 +44,13 @@ def assemble_positions(
     satellites = []
     for name, orbit in orbits.items():
         if choice.fleet.find(name) is None:
-            choice.warnings.append(
-                f"{name} is not in the catalogue, so its drag and solar pressure are those of a "
-                "sphere, scaled to fit. A [[spacecraft]] table in --config can say better."
+            choice.diagnostics.append(
+                Diagnostic.caution(
+                    "spacecraft-undefined",
+                    f"{name} is not in the catalogue, so its drag and solar pressure are those of "
+                    "a sphere, scaled to fit.",
+                    f"Define it in {controls().definition}.",
+                )
             )
         spacecraft = choice.fleet.spacecraft(name).on(start)
         attitude = choice.attitude(name, len(orbits) == 1)

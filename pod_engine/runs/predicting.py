@@ -78,7 +78,9 @@ def predict(
             evidence.attitude.update(solution.attitude)
             findings.extend(compare_prediction(predicted, known.get(name)))
             slr = parsed.validation.slr
-            for data in select_laser_data([predicted], evidence, slr, findings.warnings).values():
+            for data in select_laser_data(
+                [predicted], evidence, slr, findings.diagnostics
+            ).values():
                 findings.extend(compare_with_laser(predicted, data, slr, Conditions()))
     label_own_references(findings, reference_files, [name], fleet)
     span = predicted.time_gps[0], predicted.time_gps[-1]

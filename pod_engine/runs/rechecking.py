@@ -33,8 +33,8 @@ def checks_of(
         evidence = Evidence(files, known, bodies, fleet, earth_models(files), {}, choice.used_files)
         findings = _checks(result, evidence)
     label_own_references(findings, reference_files, bodies, fleet)
-    records, warnings, _ = describe_inputs([*files, *reference_files], choice.used_files)
-    findings.warnings += warnings + choice.warnings
+    records, diagnostics, _ = describe_inputs([*files, *reference_files], choice.used_files)
+    findings.diagnostics += diagnostics + choice.diagnostics
     return findings, records
 
 
@@ -71,10 +71,16 @@ def checked_again(
     statistics += [row for row in new.statistics if renewed(row.check)]
     series = [each for each in result.series if not renewed(each.name) and each.name != "gains"]
     series += [each for each in new.series if renewed(each.name)]
-    old.warnings, new.warnings = ([worded(w) for w in each.warnings] for each in (old, new))
-    gone = set(old.warnings) - set(new.warnings)
-    warnings = [warning for warning in result.warnings if warning not in gone]
-    warnings += [warning for warning in new.warnings if warning not in (*old.warnings, *warnings)]
+    old.diagnostics, new.diagnostics = (
+        [d.reworded(worded) for d in each.diagnostics] for each in (old, new)
+    )
+    gone = set(old.diagnostics) - set(new.diagnostics)
+    diagnostics = [diagnostic for diagnostic in result.diagnostics if diagnostic not in gone]
+    diagnostics += [
+        diagnostic
+        for diagnostic in new.diagnostics
+        if diagnostic not in (*old.diagnostics, *diagnostics)
+    ]
     dropped = {r.sha256 for r in old_records} - {r.sha256 for r in records}
     inputs = {r.sha256: r for r in result.inputs if r.sha256 not in dropped}
     inputs |= {r.sha256: r for r in records if r.used or r.sha256 not in inputs}
@@ -82,6 +88,7 @@ def checked_again(
         result,
         statistics=statistics,
         series=series + gain_tables(statistics),
-        warnings=warnings,
+        warnings=[],
+        diagnostics=diagnostics,
         inputs=list(inputs.values()),
     )

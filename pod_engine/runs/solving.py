@@ -9,6 +9,7 @@ import numpy as np
 
 from pod_engine.arcs.inputs import Inputs, PositionInputs, RangeObservations, Solution
 from pod_engine.compiled import on_first_compilation
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.earth_models import earth_models
 from pod_engine.earth.orbit import Orbit
 from pod_engine.errors import InputError
@@ -16,7 +17,6 @@ from pod_engine.formats.contents import InputFile
 from pod_engine.formats.door import Reader, read_paths
 from pod_engine.formats.files import Files
 from pod_engine.progress import Progress, ProgressCallback
-from pod_engine.quality import Doubt
 from pod_engine.result import Findings, Result
 from pod_engine.runs.arguments import Instant, Paths, as_instant, as_paths
 from pod_engine.runs.assembly import Selection, assemble, ranging_to_use, read_inputs
@@ -30,7 +30,7 @@ from pod_engine.spacecraft.catalogue import Spacecraft
 from pod_engine.spacecraft.fleet import Fleet
 from pod_engine.validation.checks import Evidence, run_checks
 from pod_engine.validation.orbit_files import join_arcs
-from pod_engine.validation.verdict import check_warnings
+from pod_engine.validation.verdict import check_diagnostics
 
 _NOTABLY_INCOMPLETE = 0.95
 
@@ -99,8 +99,10 @@ def solve(
             )
     label_own_references(checked, reference_files, solved, fleet)
     solution.findings.extend(checked)
-    solution.findings.warnings += _unsolved_warnings(solution.orbits)
-    solution.findings.warnings += check_warnings(solution.findings.statistics, chosen.tolerance_m)
+    solution.findings.diagnostics += _unsolved_diagnostics(solution.orbits)
+    solution.findings.diagnostics += check_diagnostics(
+        solution.findings.statistics, chosen.tolerance_m
+    )
     span = inputs.start, inputs.end
     return finished_result(
         method, span, parsed, [*files, *reference_files], choice, solution, stages, evidence
@@ -146,7 +148,7 @@ def validate(
             )
             solution = Solution([own], run_checks([own], evidence, parsed.validation))
     label_own_references(solution.findings, reference_files, [body.name], fleet)
-    solution.findings.warnings += check_warnings(solution.findings.statistics)
+    solution.findings.diagnostics += check_diagnostics(solution.findings.statistics)
     span = own.time_gps[0], own.time_gps[-1]
     every_file = [*orbit_files, *files, *reference_files]
     return finished_result("validate", span, parsed, every_file, choice, solution, stages, evidence)
@@ -165,10 +167,12 @@ def reporting(callback: ProgressCallback | None) -> Iterator[Progress]:
         yield stages
 
 
-def _unsolved_warnings(orbits: Sequence[Orbit]) -> list[str]:
+def _unsolved_diagnostics(orbits: Sequence[Orbit]) -> list[Diagnostic]:
     shares = {orbit.satellite: np.isfinite(orbit.position_m[:, 0]).mean() for orbit in orbits}
     return [
-        Doubt(f"Only {share:.0%} of the epochs of {name} have a position.")
+        Diagnostic.doubt(
+            "epochs-unsolved", f"Only {share:.0%} of the epochs of {name} have a position."
+        )
         for name, share in shares.items()
         if share < _NOTABLY_INCOMPLETE
     ]
@@ -185,13 +189,17 @@ def finished_result(
     evidence: Evidence,
 ) -> Result:
     """Put a solution together with the account of its inputs."""
-    records, file_warnings, simulated = describe_inputs(files, choice.used_files)
-    findings = Findings(warnings=file_warnings + choice.warnings)
+    records, file_diagnostics, simulated = describe_inputs(files, choice.used_files)
+    findings = Findings(diagnostics=file_diagnostics + choice.diagnostics)
     findings.extend(solution.findings)
     if (own := choice.fleet.own) and not any(map(choice.fleet.is_own, evidence.spacecraft)):
-        findings.warnings.append(
-            f"The definition of {', '.join(each.name for each in own)} is not used: this run is of "
-            f"{', '.join(evidence.spacecraft)}. Check its name and aliases."
+        findings.diagnostics.append(
+            Diagnostic.caution(
+                "definition-unused",
+                f"The definition of {', '.join(each.name for each in own)} is not used: this "
+                f"run is of {', '.join(evidence.spacecraft)}.",
+                "Check its name and aliases.",
+            )
         )
     return Result(
         method,
@@ -201,9 +209,10 @@ def finished_result(
         solution.orbits,
         findings.statistics,
         findings.series,
-        findings.warnings,
+        [],
         stages.timings_s,
         simulated,
         spacecraft=tuple(evidence.spacecraft.values()),
         orientation=evidence.earth.orientation,
+        diagnostics=findings.diagnostics,
     )

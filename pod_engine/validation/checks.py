@@ -7,8 +7,9 @@ from itertools import combinations
 
 import numpy as np
 
+from pod_engine.constants import SETTLING_S
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
-from pod_engine.quality import SETTLING_S, Doubt
 from pod_engine.result import Findings, Statistic
 from pod_engine.validation.convergence import convergence
 from pod_engine.validation.evidence import Evidence
@@ -49,7 +50,7 @@ def run_checks(
     """
     findings, conditions = Findings(), Conditions()
     main = {orbit.satellite: orbit for orbit in orbits}
-    ranging, partners = _ranging(list(main), evidence, findings.warnings)
+    ranging, partners = _ranging(list(main), evidence, findings.diagnostics)
     names = [check_name(one, ranging, ranging_used) for one in ranging]
     for name, orbit in (main | partners).items():
         light = illumination(orbit, evidence.earth)
@@ -57,7 +58,7 @@ def run_checks(
         if name in main:
             findings.extend(light.findings)
 
-    laser = select_laser_data(orbits, evidence, settings.slr, findings.warnings)
+    laser = select_laser_data(orbits, evidence, settings.slr, findings.diagnostics)
     for orbit in orbits:
         spans_gps, found = maneuvers(orbit, evidence, settings.maneuvers)
         conditions.maneuvers_gps[orbit.satellite] = spans_gps
@@ -95,18 +96,19 @@ def run_checks(
         findings.extend(compare_with_dynamics(orbit, dynamic, subsets))
     findings.series += gain_tables(findings.statistics)
     if evidence.arcs and not any(row.check.startswith(_MEASURES) for row in findings.statistics):
-        findings.warnings.append(
-            Doubt(
-                "Nothing was there to check the orbit against, so its accuracy is unknown. Add a "
-                "reference orbit, SLR data with station files, ranging with the other satellite's "
-                "orbit, or an adjacent arc."
+        findings.diagnostics.append(
+            Diagnostic.doubt(
+                "nothing-to-check",
+                "Nothing was there to check the orbit against, so its accuracy is unknown.",
+                "Add a reference orbit, SLR data with station files, ranging with the other "
+                "satellite's orbit, or an adjacent arc.",
             )
         )
     return findings
 
 
 def _ranging(
-    names: list[str], evidence: Evidence, warnings: list[str]
+    names: list[str], evidence: Evidence, diagnostics: list[Diagnostic]
 ) -> tuple[list[Ranging], dict[str, Orbit]]:
     """The ranges that involve a checked orbit, and the partners' orbits from the input files."""
     files, fleet = evidence.files, evidence.fleet
@@ -115,7 +117,7 @@ def _ranging(
     arcs = {n: a for n, a in orbits_by_satellite(files.orbits, fleet).items() if n not in names}
     if len(names) > 1:
         arcs = {n: a for n, a in arcs.items() if any(n in f.satellites for f in files.ranging)}
-    ranging = select_ranging(files.ranging, [*names, *arcs], fleet, warnings)
+    ranging = select_ranging(files.ranging, [*names, *arcs], fleet, diagnostics)
     ranging = [one for one in ranging if set(one.satellites) & set(names)]
     partners = {name for one in ranging for name in one.satellites} - set(names)
     evidence.used_files.update(*(one.files for one in ranging))

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from pod_engine.arrays import Floats, norm
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.result import Findings, Series, Statistic
 from pod_engine.validation.orbit_differences import components_of, states_at
@@ -44,14 +45,20 @@ def convergence(orbits: Sequence[Orbit], references: dict[str, Orbit]) -> Findin
         time_s = age_s[:0] if row is None else age_s[row : row + 1]
         findings.statistics.append(Statistic.of(time_s, name, _CHECK, "time", unit="s"))
         if row is None:
-            findings.warnings.append(
-                f"{name} never stays within {THRESHOLD_M * 100:g} cm of its reference for "
-                f"{HELD_S / 60:g} minutes, so it has no convergence time."
+            findings.diagnostics.append(
+                Diagnostic.note(
+                    "never-converges",
+                    f"{name} never stays within {THRESHOLD_M * 100:g} cm of its reference for "
+                    f"{HELD_S / 60:g} minutes, so it has no convergence time.",
+                )
             )
         elif np.isnan(error_m[:row][np.isfinite(orbit.position_m[:row, 0])]).any():
-            findings.warnings.append(
-                f"The reference of {name} misses some of the filter's start, so the convergence "
-                "time is an upper bound."
+            findings.diagnostics.append(
+                Diagnostic.note(
+                    "convergence-upper-bound",
+                    f"The reference of {name} misses some of the filter's start, so the "
+                    "convergence time is an upper bound.",
+                )
             )
         subset, row = ("second half", len(age_s) // 2) if row is None else ("converged", row)
         settled[name] = orbit, time_gps[row], subset

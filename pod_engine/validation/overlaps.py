@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from pod_engine.arrays import Floats, norm
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.earth_models import EarthModels
 from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import SECOND, format_time, seconds_since, typical_step_s
@@ -36,10 +37,13 @@ def compare_adjacent_arcs(orbit: Orbit, evidence: Evidence) -> Findings:
         elif (jump_m := _jump_m(earlier, later, evidence.earth)) is not None:
             jumps.append((later.time_gps[0], [*jump_m, norm(jump_m)]))
         else:
-            findings.warnings.append(
-                f"An arc of {name} ends at {format_time(earlier.time_gps[-1])} and the next begins "
-                f"at {format_time(later.time_gps[0])}. They have too few positions near each other "
-                "to be compared."
+            findings.diagnostics.append(
+                Diagnostic.note(
+                    "arcs-not-comparable",
+                    f"An arc of {name} ends at {format_time(earlier.time_gps[-1])} and the next "
+                    f"begins at {format_time(later.time_gps[0])}. They have too few positions "
+                    "near each other to be compared.",
+                )
             )
     if overlaps:
         joined = {key: np.concatenate([one[key] for one in overlaps]) for key in overlaps[0]}

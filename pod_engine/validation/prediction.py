@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import format_time, seconds_since, typical_step_s
-from pod_engine.quality import Doubt
 from pod_engine.result import Findings, Series, Statistic
 from pod_engine.validation.orbit_differences import components_of, states_at
 
@@ -40,17 +40,21 @@ def compare_prediction(predicted: Orbit, reference: Orbit | None) -> Findings:
         return findings
     if np.isnan(errors_m["3d"][1:]).all():
         first, last = map(format_time, reference.time_gps[[0, -1]])
-        findings.warnings.append(
-            f"The reference orbit of {name} runs from {first} to {last}, and does not cover the "
-            "prediction."
+        findings.diagnostics.append(
+            Diagnostic.note(
+                "reference-incomplete",
+                f"The reference orbit of {name} runs from {first} to {last}, and does not cover "
+                "the prediction.",
+            )
         )
         return findings
     ratio = np.sqrt(np.nanmean((errors_m["3d"] / np.nan_to_num(sigma_m, nan=np.inf)) ** 2))
     if ratio > _SURPRISING_SIGMAS:
-        findings.warnings.append(
-            Doubt(
-                f"The prediction of {name} is {ratio:.0f} times as far from the reference orbit as "
-                f"its covariance says, and up to {np.nanmax(errors_m['3d']):,.1f} m."
+        findings.diagnostics.append(
+            Diagnostic.doubt(
+                "prediction-contradicted",
+                f"The prediction of {name} is {ratio:.0f} times as far from the reference orbit "
+                f"as its covariance says, and up to {np.nanmax(errors_m['3d']):,.1f} m.",
             )
         )
     return findings

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pod_engine.arrays import Flags
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import format_time
 from pod_engine.result import Findings
@@ -21,18 +22,21 @@ def compare_with_reference(orbit: Orbit, reference: Orbit, subsets: dict[str, Fl
     name = orbit.satellite
     difference_m = orbit.position_m - states_at(reference, orbit.time_gps)[0]
     compared, solved = (int(np.isfinite(v[:, 0]).sum()) for v in (difference_m, orbit.position_m))
-    warnings = []
+    diagnostics = []
     if compared < (1 - NOTABLE_SHORTFALL) * solved:
         first, last = map(format_time, reference.time_gps[[0, -1]])
-        warnings.append(
-            f"The reference orbit of {name} runs from {first} to {last} and covers {compared} of "
-            f"the {solved} solved epochs."
+        diagnostics.append(
+            Diagnostic.note(
+                "reference-incomplete",
+                f"The reference orbit of {name} runs from {first} to {last} and covers {compared} "
+                f"of the {solved} solved epochs.",
+            )
         )
     if not compared:
-        return Findings(warnings=warnings)
+        return Findings(diagnostics=diagnostics)
     components = components_of(difference_m, orbit.time_gps, reference, orbit)
     findings = difference_findings(name, "reference", orbit.time_gps, components, subsets)
-    findings.warnings += warnings
+    findings.diagnostics += diagnostics
     return findings
 
 

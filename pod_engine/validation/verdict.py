@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pod_engine.quality import Doubt, Fault
+from pod_engine.diagnostics import Diagnostic, Severity
 from pod_engine.result import Statistic
 
 TOLERANCE_M = 0.1
@@ -16,10 +16,12 @@ _WITNESSES = {
 }
 
 
-def check_warnings(statistics: Sequence[Statistic], tolerance_m: float = TOLERANCE_M) -> list[str]:
+def check_diagnostics(
+    statistics: Sequence[Statistic], tolerance_m: float = TOLERANCE_M
+) -> list[Diagnostic]:
     """One for each check that exceeds the tolerance. A filter is judged once it has settled."""
     rows = {(row.subject, row.check, row.component, row.subset): row for row in statistics}
-    warnings: list[str] = []
+    diagnostics: list[Diagnostic] = []
     for (subject, check, component, subset), whole in rows.items():
         if subset != "all" or (check, component) not in _WITNESSES:
             continue
@@ -31,10 +33,12 @@ def check_warnings(statistics: Sequence[Statistic], tolerance_m: float = TOLERAN
         if formal_m > tolerance_m and (row.rms or 0.0) < 3 * formal_m:
             continue  # the formal error has its own warning, and is borne out
         wrong = (row.rms or 0.0) > max(_WRONG_M, _WRONG_SIGMAS * formal_m)
-        warnings.append(
-            (Fault if wrong else Doubt)(
+        diagnostics.append(
+            Diagnostic(
+                "check-exceeds-tolerance",
+                Severity.FAULT if wrong else Severity.DOUBT,
                 f"{subject} and {_WITNESSES[check, component]} differ by {row.rms:,.2f} m RMS, "
-                f"where at most {tolerance_m:g} m is expected. One of the two is off."
+                f"where at most {tolerance_m:g} m is expected. One of the two is off.",
             )
         )
-    return warnings
+    return diagnostics

@@ -26,10 +26,6 @@ def columns(result, subject, name):
     return series.columns
 
 
-def warned(result, *words):
-    return any(all(word in warning for word in words) for warning in result.warnings)
-
-
 def distance_m(one, other):
     """The largest distance between the first orbits of two results."""
     difference_m = one.orbits[0].position_m - other.orbits[0].position_m

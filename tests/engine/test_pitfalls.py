@@ -21,6 +21,7 @@ from pod_engine.formats.text.unpacking import Unpacker
 from pod_engine.gnss.products.orbits import PreciseOrbits
 from pod_engine.gnss.signals.combinations import GPS_L1_L2
 from tests.archive import tar_bundle, zip_bundle
+from tests.diagnostics import diagnosed
 from tests.engine.methods.altered_day import END, NAME, START, Day
 from tests.engine.support import (
     SimulatedMission,
@@ -28,7 +29,6 @@ from tests.engine.support import (
     distance_m,
     error_3d_m,
     statistic,
-    warned,
     write_altered,
 )
 
@@ -137,7 +137,9 @@ def with_earth_orientation(year, day, folder):
 
 
 def test_space_weather_is_called_predicted_and_past_its_table_refused(day, tmp_path):
-    assert warned(pod_engine.solve(with_earth_orientation(2070, day, tmp_path)), "is predicted")
+    assert diagnosed(
+        pod_engine.solve(with_earth_orientation(2070, day, tmp_path)), "earth-orientation-predicted"
+    )
     with pytest.raises(InputError, match=r"No space weather for 2098.* covers 1980-01-01 to 2096"):
         pod_engine.solve(with_earth_orientation(2098, day, tmp_path))
     result = pod_engine.solve(tmp_path, settings={"forces": {"drag": False}})
@@ -173,33 +175,33 @@ def test_c2_without_p2_takes_the_code_bias(day, clean, tmp_path):
     lost_lock = {name.replace("2W", "2X"): lost for name, lost in day.records.lost_lock.items()}
     path = day.altered(tmp_path, values=values, lost_lock=lost_lock)
     uncorrected = day.solve(path)
-    assert warned(uncorrected, "C2X stands in")
+    assert diagnosed(uncorrected, "code-biases-missing", "C2X")
     assert rms_m(uncorrected, "code") > 0.4 * abs(GPS_L1_L2.factors[1])
 
     rows = "".join(f"G{prn:02d} {p2_minus_c2_ns[prn]:31.3f}       0.010\n" for prn in range(1, 33))
     (tmp_path / "P2C2.DCB").write_text(f"DIFFERENTIAL (P2-C2) CODE BIASES FOR SATELLITES\n\n{rows}")
     corrected = day.solve(tmp_path)
-    assert not warned(corrected, "stands in")
+    assert not diagnosed(corrected, "code-biases-missing")
     assert distance_m(corrected, clean) < 1e-4
 
 
 @pytest.mark.parametrize(
-    ("signals", "days_off", "words"),
+    ("signals", "days_off", "code"),
     [
-        (("C5Q", "L5Q"), [0], "phase biases from COD match none of the tracked signals"),
-        (("C5Q",), [0], "code biases match none of the tracked signals"),
-        (("C1W", "C2W", "L1C", "L2W"), [3], "holds no bias for the time of the arc"),
-        (("C1W", "C2W", "L1C", "L2W"), [-1, 1], "holds no bias for the time of the arc"),
+        (("C5Q", "L5Q"), [0], "phase-biases-unmatched"),
+        (("C5Q",), [0], "code-biases-unmatched"),
+        (("C1W", "C2W", "L1C", "L2W"), [3], "biases-of-another-time"),
+        (("C1W", "C2W", "L1C", "L2W"), [-1, 1], "biases-of-another-time"),
     ],
 )
-def test_a_bias_file_that_matches_no_observation(day, clean, tmp_path, signals, days_off, words):
+def test_a_bias_file_that_matches_no_observation(day, clean, tmp_path, signals, days_off, code):
     for off in days_off:
         start, end = START + np.array([off, off + 1]) * 86400 * SECOND
         biases = [SignalBias(p, s, 1e-9 * p, start, end) for p in range(1, 33) for s in signals]
         (tmp_path / f"{off}.bia").write_bytes(write_bias_sinex(SignalBiases("COD", biases)))
     result = day.solve(day.rinex, tmp_path, ambiguities="fixed")
-    assert warned(result, words)
-    assert warned(result, "stay float")
+    assert diagnosed(result, code)
+    assert diagnosed(result, "ambiguities-float")
     assert distance_m(result, clean) < 1e-6
 
 

@@ -1,10 +1,12 @@
 """A calibration spread over steps, its map as a product, and runs that differ in the agency."""
 
+from dataclasses import astuple
 from datetime import timedelta
 
 import pytest
 from django.utils import timezone
 
+from pod_engine.controls import advice_for, controls
 from pod_engine.runs.calibrating import calibrate
 from pod_engine.simulation.mission import simulate
 from pod_engine.simulation.scenario import Scenario
@@ -13,7 +15,7 @@ from pod_platform.products.intake import import_paths
 from pod_platform.runs import tasks
 from pod_platform.runs.calibration.rounds import discard_ended
 from pod_platform.runs.models import Run, Step
-from pod_platform.runs.wording import for_the_web
+from pod_platform.runs.wording import WEB_CONTROLS
 from tests.platform import records
 from tests.platform.records import JSON, NEW_RUN
 
@@ -117,14 +119,7 @@ def test_runs_of_two_agencies_each_get_their_own_biases_and_are_compared(operato
     assert any("cannot be fixed" in note for note in mixed.notes)
 
 
-@pytest.mark.parametrize(
-    ("advice", "reworded"),
-    [
-        ("Add the next file, or pass --end.", "Add the next file, or give the run an earlier end."),
-        ("Change --start and --end, or add one.", "Change the run's span, or add one."),
-        ("Solve one at a time, with --satellite.", "Solve one at a time."),
-        ("my--start.rnx is empty.", "my--start.rnx is empty."),
-    ],
-)
-def test_advice_names_no_option_of_the_command_line(advice, reworded):
-    assert for_the_web(advice) == reworded
+def test_advice_on_the_web_names_no_option_of_the_command_line():
+    with advice_for(WEB_CONTROLS):
+        assert not any("--" in phrase for phrase in astuple(controls()))
+    assert controls().earlier_end == "pass --end"

@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from pod_engine.quality import Fault
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.result import Statistic
 from pod_platform.dashboards.history.levels import unusual
 from pod_platform.missions.models import Mission, add_from_catalogue
@@ -162,7 +162,13 @@ def test_an_excluded_day_is_drawn_with_its_reason_but_not_pooled(operator):
 
 def test_a_missed_requirement_and_a_verdict_show_wherever_the_run_does(operator):
     other = Statistic.of(np.array([0.06]), "GRACE-A", "reference", "3d")
-    run = daily_run(0, "", errors(0.016), other, **Run.judged_by(["A note.", Fault("Too <far>.")]))
+    run = daily_run(
+        0,
+        "",
+        errors(0.016),
+        other,
+        **Run.judged_by([Diagnostic.note("a", "A note."), Diagnostic.fault("b", "Too <far>.")]),
+    )
     Run.objects.update(satellites=["GRACE-A", "GRACE-B"])
     daily_run(-1, "", errors(0.02), **Run.judged_by([]))
     Mission.objects.update(required_reference_m=0.05)

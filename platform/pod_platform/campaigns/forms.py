@@ -17,7 +17,6 @@ from pod_platform.missions.models import Satellite
 from pod_platform.products.categories import GPS_ORBIT, RECEIVER_ANTENNAS
 from pod_platform.products.models import Product
 from pod_platform.runs.coverage import SEAM
-from pod_platform.runs.wording import for_the_web
 from pod_platform.web import times
 from pod_platform.web.forms import DateInput
 
@@ -92,7 +91,7 @@ class VariantForm(forms.Form):
             maps = list(given.get("antenna_maps", ()))
             self.variant = control.new_variant(name, method, preset, changes, given["agency"], maps)
         except (InputError, ValueError) as error:
-            self.add_error("settings", for_the_web(str(error)))
+            self.add_error("settings", str(error))
         return given
 
 

@@ -1,5 +1,6 @@
 """Each day's orbit against the day before's, once a campaign has both."""
 
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.earth_models import earth_models
 from pod_engine.errors import InputError
 from pod_engine.formats.door import read_bytes
@@ -16,7 +17,7 @@ from pod_platform.web import storage
 def compare_days(earlier: Run, later: Run) -> None:
     """Add the check `overlap` to the later run: the jump of each orbit at midnight."""
     fleet = Fleet(later.own_spacecraft)
-    warnings = later.classed_warnings()
+    diagnostics = later.stored_diagnostics()
     for satellite in later.satellites:
         try:
             before, after = (_orbit_files(run, satellite) for run in (earlier, later))
@@ -26,18 +27,19 @@ def compare_days(earlier: Run, later: Run) -> None:
             evidence = Evidence(before, {}, {}, fleet, earth_models([]), {}, set())
             findings = compare_adjacent_arcs(join_arcs(arcs), evidence)
         except (InputError, storage.StoreError) as error:
-            warnings.append(f"{satellite} was not compared with the day before: {error}")
+            text = f"{satellite} was not compared with the day before: {error}"
+            diagnostics.append(Diagnostic.note("arcs-not-comparable", text))
             continue
         rows = [as_row(later, row) for row in findings.statistics if row.subject == name]
         for row in rows:
             row.subject = satellite
         later.statistics.filter(subject=satellite, check_name="overlap").delete()
         Statistic.objects.bulk_create(rows, ignore_conflicts=True)
-        warnings += findings.warnings
-    judged = Run.judged_by(warnings)
+        diagnostics += findings.diagnostics
+    judged = Run.judged_by(diagnostics)
     # A run of version 0.1 was never judged, so finding nothing here does not make it good.
     Run.objects.filter(pk=later.pk).update(
-        **judged if later.verdict else {"warnings": judged["warnings"]}
+        **judged if later.verdict else {name: judged[name] for name in ("warnings", "diagnostics")}
     )
 
 

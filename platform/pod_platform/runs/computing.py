@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import pod_engine
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.errors import InputError
 from pod_engine.progress import ProgressCallback
 from pod_engine.result import Result
@@ -85,7 +86,7 @@ def _predicted(run: Run, picks: Picks, fetch: Fetch, progress: ProgressCallback)
         )
     joined: dict[str, Any] = {
         name: [item for result in results for item in getattr(result, name)]
-        for name in ("orbits", "statistics", "series", "warnings", "spacecraft")
+        for name in ("orbits", "statistics", "series", "diagnostics", "spacecraft")
     }
     records = sorted((r for result in results for r in result.inputs), key=lambda r: r.used)
     return replace(results[0], inputs=list({r.sha256: r for r in records}.values()), **joined)
@@ -107,12 +108,13 @@ def _checked_again(source: Run, picks: Picks, fetch: Fetch, tidy: Callable[[str]
 
 def _with_other_centres(result: Result, orbits: Sequence[Product], fetch: Fetch) -> Result:
     """Each further centre's comparison, with the centre's name as its subset."""
-    rows, warnings = list(result.statistics), list(result.warnings)
+    rows, diagnostics = list(result.statistics), list(result.diagnostics)
     for centre in dict.fromkeys(map(centre_of, orbits)):
         try:
             findings, _ = checks_of(result, (), fetch(p for p in orbits if centre_of(p) == centre))
         except InputError as error:
-            warnings.append(f"The orbit of {centre} was not compared: {error}")
+            text = f"The orbit of {centre} was not compared: {error}"
+            diagnostics.append(Diagnostic.note("reference-unused", text))
             continue
         settled = any(row.subset == "settled" for row in findings.statistics)
         rows += [
@@ -120,4 +122,4 @@ def _with_other_centres(result: Result, orbits: Sequence[Product], fetch: Fetch)
             for row in findings.statistics
             if (row.check, row.subset) == ("reference", "settled" if settled else "all")
         ]
-    return replace(result, statistics=rows, warnings=warnings)
+    return replace(result, statistics=rows).with_diagnostics(diagnostics)

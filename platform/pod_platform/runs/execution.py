@@ -17,6 +17,7 @@ from celery.exceptions import SoftTimeLimitExceeded
 from django.conf import settings
 from django.db import InterfaceError, OperationalError, connection
 
+from pod_engine.controls import advice_for
 from pod_engine.errors import InputError
 from pod_platform.products.models import Product
 from pod_platform.runs.calibration import packing, rounds
@@ -25,7 +26,7 @@ from pod_platform.runs.jobs import Job
 from pod_platform.runs.methods import CALIBRATE
 from pod_platform.runs.models import OutputFile, Run, Step
 from pod_platform.runs.outputs import store_result, sweep
-from pod_platform.runs.wording import for_the_web
+from pod_platform.runs.wording import WEB_CONTROLS
 from pod_platform.web import storage
 
 logger = logging.getLogger(__name__)
@@ -66,8 +67,8 @@ def execute_step(step: Step) -> None:
             )
             arcs = rounds.solve_day(step, step.day, files, partial(_report, step))
             records = [replace(each, path=_tidy(folder, each.path)) for each in arcs.inputs]
-            warnings = [_tidy(folder, warning) for warning in arcs.warnings]
-            content = packing.pack(replace(arcs, inputs=records, warnings=warnings))
+            diagnostics = [each.reworded(partial(_tidy, folder)) for each in arcs.diagnostics]
+            content = packing.pack(replace(arcs, inputs=records, diagnostics=diagnostics))
         key = f"{Step.folder(step.run_id)}/{step.pk}-{step.attempt}"
         key = storage.save(key, io.BytesIO(content))
         with suppress(storage.StoreError):  # What stays is removed when the run has ended.
@@ -80,7 +81,11 @@ def execute_step(step: Step) -> None:
 @contextmanager
 def attempt(job: Job) -> Iterator[Path]:
     """A scratch folder and a heartbeat. An exception becomes the job's next state."""
-    with _heartbeat(job), tempfile.TemporaryDirectory(prefix="podium-run-") as scratch:
+    with (
+        _heartbeat(job),
+        advice_for(WEB_CONTROLS),
+        tempfile.TemporaryDirectory(prefix="podium-run-") as scratch,
+    ):
         try:
             yield Path(scratch)
         except NoLongerOursError:
@@ -121,8 +126,8 @@ def _fetch(folder: Path, files: Iterable[Product | OutputFile]) -> list[Path]:
 
 
 def _tidy(folder: Path, text: str) -> str:
-    """A worker's scratch folder and the command line's options mean nothing to the reader."""
-    return for_the_web(type(text)(re.sub(rf"{re.escape(str(folder))}/\d+/", "", text)))
+    """Return the text without a worker's scratch folder, which means nothing to the reader."""
+    return re.sub(rf"{re.escape(str(folder))}/\d+/", "", text)
 
 
 def _despite_outage(update: Callable[[], bool]) -> bool | None:

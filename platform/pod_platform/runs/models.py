@@ -1,6 +1,7 @@
 """A run and what it produced."""
 
 from collections.abc import Iterable
+from dataclasses import asdict
 from datetime import date
 from typing import Any, ClassVar, Self
 
@@ -22,8 +23,8 @@ from django.db.models.functions import Coalesce, Now
 from django.urls import reverse
 from django.utils import timezone
 
+from pod_engine.diagnostics import UNCODED, Diagnostic, Quality, Severity, gravest_first
 from pod_engine.errors import InputError
-from pod_engine.quality import Doubt, Fault, Quality
 from pod_engine.spacecraft.catalogue import Spacecraft
 from pod_engine.version import VERSION
 from pod_platform.accounts.changes import record
@@ -137,6 +138,7 @@ class Run(Job, Requested):
     withdrawn_input = models.BooleanField(default=False, help_text="An input is withdrawn by now.")
     priority = models.SmallIntegerField(default=0, help_text="The higher is taken first.")
     warnings = ArrayField(models.TextField(), default=list)
+    diagnostics = models.JSONField(default=list, help_text="The warnings, with code and severity.")
     verdict = models.CharField(
         max_length=8, blank=True, help_text="Empty until it succeeds, and for a run of version 0.1."
     )
@@ -184,11 +186,6 @@ class Run(Job, Requested):
         return thawed(self.method, self.settings)
 
     @property
-    def notes(self) -> list[str]:
-        """The warnings that do not put the result in doubt."""
-        return [warning for warning in self.warnings if warning not in self.reasons]
-
-    @property
     def official(self) -> bool:
         return self.official_at is not None
 
@@ -198,17 +195,26 @@ class Run(Job, Requested):
             self.state == State.SUCCEEDED and self.method not in NOT_A_DAYS_ORBIT and bool(self.day)
         )
 
-    def classed_warnings(self) -> list[str]:
-        """As the engine gave them, each with the class that tells how grave it is."""
-        doubts = {text: Fault if n < self.faults else Doubt for n, text in enumerate(self.reasons)}
-        return [doubts.get(warning, str)(warning) for warning in self.warnings]
+    def stored_diagnostics(self) -> list[Diagnostic]:
+        """Return the run's diagnostics. Versions 0.1 and 0.2 stored only their messages."""
+        if self.diagnostics:
+            return [Diagnostic.from_json(fields) for fields in self.diagnostics]
+        severities = dict.fromkeys(self.reasons, Severity.DOUBT)
+        severities |= dict.fromkeys(self.reasons[: self.faults], Severity.FAULT)
+        return gravest_first(
+            Diagnostic(UNCODED, severities.get(text, Severity.NOTE), text) for text in self.warnings
+        )
 
     @staticmethod
-    def judged_by(warnings: Iterable[str]) -> dict[str, Any]:
-        """The fields that keep these warnings and their verdict."""
-        kept = list(dict.fromkeys(warnings))
-        quality, faults = Quality.of(kept), sum(isinstance(each, Fault) for each in kept)
-        return {"warnings": list(map(str, kept)), "faults": faults, **vars(quality)}
+    def judged_by(diagnostics: Iterable[Diagnostic]) -> dict[str, Any]:
+        """Return the values of the fields that store these diagnostics and their verdict."""
+        kept = gravest_first(diagnostics)
+        return {
+            "diagnostics": [asdict(each) for each in kept],
+            "warnings": [each.message for each in kept],
+            "faults": sum(each.severity is Severity.FAULT for each in kept),
+            **vars(Quality.of(kept)),
+        }
 
     @transaction.atomic
     def annotate(self, **changes: Any) -> None:

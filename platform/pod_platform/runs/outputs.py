@@ -20,6 +20,7 @@ from django.dispatch import Signal
 
 import pod_engine
 from pod_engine import result as engine
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.figures.report import plotly_js_path, section_json
 from pod_engine.figures.sections import by_section, figures_for
@@ -39,7 +40,6 @@ from pod_platform.runs.models import (
 )
 from pod_platform.runs.plan import LONGEST_DAILY_ARC
 from pod_platform.runs.series_files import ORBIT_SERIES, load, orbit_of, pack, plain
-from pod_platform.runs.wording import for_the_web
 from pod_platform.web import storage
 
 logger = logging.getLogger(__name__)
@@ -61,13 +61,15 @@ def store_result(
 
     `kept_files` stand in place of those that the result would give.
     """
-    warnings = (type(each)(storable(tidy(each))) for each in (*run.warnings, *result.warnings))
+    planned = [Diagnostic.caution("choice-of-products", text) for text in run.warnings]
+    diagnostics = [
+        each.reworded(tidy).reworded(storable) for each in (*result.diagnostics, *planned)
+    ]
     exported, refusals = ({}, []) if kept_files else _exports(run, result)
     result = replace(
         result,
         inputs=[replace(record, path=tidy(record.path)) for record in result.inputs],
-        warnings=list(dict.fromkeys([*warnings, *refusals])),
-    )
+    ).with_diagnostics([*diagnostics, *refusals])
     numbers, sizes = count(1), []
     storage.delete_folder(f"runs/{run.pk}/{run.attempt}")  # of an attempt that was handed back
 
@@ -105,7 +107,7 @@ def store_result(
     is_daily = length <= np.timedelta64(LONGEST_DAILY_ARC) or run.method == PREDICT
     with transaction.atomic():
         if run.succeed(
-            **Run.judged_by(result.warnings),
+            **Run.judged_by(result.diagnostics),
             timings=timings,
             day=run.day if is_daily else None,
             hours=min(round(length / np.timedelta64(1, "h")), 24),
@@ -122,7 +124,7 @@ def store_result(
             run_succeeded.send(None, run=Run.objects.get(pk=run.pk))
 
 
-def _exports(run: Run, result: engine.Result) -> tuple[dict[str, bytes], list[str]]:
+def _exports(run: Run, result: engine.Result) -> tuple[dict[str, bytes], list[Diagnostic]]:
     """They hold a covariance that the other files lack, so they cannot be made later."""
     files: dict[str, bytes] = {}
     refusals = []
@@ -131,7 +133,9 @@ def _exports(run: Run, result: engine.Result) -> tuple[dict[str, bytes], list[st
         try:
             files |= export_files(result, export)
         except pod_engine.InputError as error:
-            refusals.append(f"There is no {export.upper()} file. {for_the_web(str(error))}")
+            refusals.append(
+                Diagnostic.note("export-refused", f"There is no {export.upper()} file. {error}")
+            )
     return files, refusals
 
 
@@ -184,10 +188,11 @@ def load_result(run: Run) -> engine.Result:
             for each in stored
             if each.name != ORBIT_SERIES
         ],
-        run.classed_warnings(),
+        [],
         {},
         run.simulated,
         spacecraft=tuple(map(pod_engine.Spacecraft.model_validate, summary["spacecraft"])),
+        diagnostics=run.stored_diagnostics(),
     )
 
 

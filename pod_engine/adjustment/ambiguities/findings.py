@@ -8,6 +8,7 @@ from pod_engine.adjustment.ambiguities.passes import (
     NamedPasses,
 )
 from pod_engine.constellations import CONSTELLATIONS, NUMBERS_EACH
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import add_seconds
 from pod_engine.estimation.integer_fixing import (
     Fixes,
@@ -69,7 +70,7 @@ def fixing_findings(named: NamedPasses, fixes: Fixes[Any], settings: FixingSetti
         findings.series.append(
             Series(subject, "ambiguities", {k: v[own] for k, v in columns.items()})
         )
-        findings.warnings += _doubts(
+        findings.diagnostics += _doubts(
             subject,
             fixes,
             int(fixed[counted].sum()),
@@ -79,26 +80,44 @@ def fixing_findings(named: NamedPasses, fixes: Fixes[Any], settings: FixingSetti
     return findings
 
 
-def _doubts(subject: str, fixes: Fixes[Any], fixed: int, count: int, without: int) -> list[str]:
+def _doubts(
+    subject: str, fixes: Fixes[Any], fixed: int, count: int, without: int
+) -> list[Diagnostic]:
     if fixes.refused:
         return [
-            f"The ambiguities of {subject} stay float: the narrow lanes lie hardly nearer to "
-            f"integers than chance."
+            Diagnostic.caution(
+                "ambiguities-float",
+                f"The ambiguities of {subject} stay float: the narrow lanes lie hardly nearer to "
+                "integers than chance.",
+            )
         ]
-    warnings = []
+    diagnostics = []
     if count == 0:
-        warnings.append(f"No pass of {subject} lasts 150 s, so few ambiguities or none are fixed.")
+        diagnostics.append(
+            Diagnostic.caution(
+                "passes-too-short",
+                f"No pass of {subject} lasts 150 s, so few ambiguities or none are fixed.",
+            )
+        )
     elif fixed <= (1 - _NOTABLE_FLOAT_SHARE) * count:
         cause = (
             f" {without} have no usable code, half cycles, or no bias for their transmitter."
             if without
             else ""
         )
-        warnings.append(
-            f"Only {fixed} of the {count} passes of {subject} over 150 s could be fixed.{cause}"
+        diagnostics.append(
+            Diagnostic.caution(
+                "few-ambiguities-fixed",
+                f"Only {fixed} of the {count} passes of {subject} over 150 s "
+                f"could be fixed.{cause}",
+            )
         )
     if fixes.released:
-        warnings.append(
-            f"{fixes.released} fixes of {subject} failed the check after the fit and were released."
+        diagnostics.append(
+            Diagnostic.note(
+                "fixes-released",
+                f"{fixes.released} fixes of {subject} failed the check after the fit and were "
+                "released.",
+            )
         )
-    return warnings
+    return diagnostics

@@ -23,6 +23,7 @@ from pod_engine.adjustment.parameters.clock_errors import has_sparse_values
 from pod_engine.adjustment.receiver_rows import ReceiverFit
 from pod_engine.arrays import Flags, Floats
 from pod_engine.constellations import constellation_of
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.estimation.equations import Equations
 from pod_engine.estimation.integer_fixing import (
     Fixes,
@@ -87,17 +88,20 @@ def fix_single_receivers(
         fixes = _find_fixes(adjustment, with_biases(by_product, rows, subjects), settings)
         if (failed := by_product & rows & np.isin(named.passes.group, fixes.refused_groups)).any():
             systems = {constellation_of(number).name for number in named.transmitter[failed]}
-            findings.warnings.append(
-                f"The phase biases from {gnss.biases.agency} do not make the narrow lanes whole "
-                f"for {' and '.join(sorted(systems))} with these clocks and antennas, and were "
-                "set aside."
+            findings.diagnostics.append(
+                Diagnostic.caution(
+                    "phase-biases-set-aside",
+                    f"The phase biases from {gnss.biases.agency} do not make the narrow lanes "
+                    f"whole for {' and '.join(sorted(systems))} with these clocks and antennas, "
+                    "and were set aside.",
+                )
             )
             by_product &= ~np.isin(named.passes.group, fixes.refused_groups)
             fixes = _find_fixes(adjustment, with_biases(by_product, rows, subjects), settings)
         any_fixed.append(_hold(adjustment, fixes))
         found = fixing_findings(wide.named.of_subjects(subjects), fixes, settings)
         if not any_fixed[-1] and not by_product[rows].any():
-            found.warnings = [_why_float(own, named, wide, narrow()) for own in fit.receivers]
+            found.diagnostics = [_why_float(own, named, wide, narrow()) for own in fit.receivers]
         findings.extend(found)
         for subject in subjects:
             own = rows & (named.subject == subject)
@@ -114,7 +118,9 @@ def fix_single_receivers(
     return any_fixed, findings
 
 
-def _why_float(own: ReceiverFit, named: NamedPasses, wide: Calibrated, narrow: Calibrated) -> str:
+def _why_float(
+    own: ReceiverFit, named: NamedPasses, wide: Calibrated, narrow: Calibrated
+) -> Diagnostic:
     rows = named.subject == named.subjects.index(own.arc.name)
     groups = np.unique(named.passes.group[rows]).tolist()
     cause = (
@@ -128,7 +134,9 @@ def _why_float(own: ReceiverFit, named: NamedPasses, wide: Calibrated, narrow: C
         cause = "it takes code and phase on two frequencies"
     elif has_sparse_values(own.arc.measurements.transmitter_clock):
         cause = "the clock values are too far apart. Add clocks at 30 s or less"
-    return f"The ambiguities of {own.arc.name} stay float: {cause}."
+    return Diagnostic.caution(
+        "ambiguities-float", f"The ambiguities of {own.arc.name} stay float: {cause}."
+    )
 
 
 def fix_double_differences(

@@ -14,8 +14,8 @@ from pod_engine.adjustment.ambiguities.fixing import (
 from pod_engine.adjustment.antenna import antenna_maps
 from pod_engine.adjustment.antenna.antenna_maps import MapEquations, improved_map, map_equations
 from pod_engine.adjustment.batch import Adjustment
+from pod_engine.adjustment.dynamic.diagnostics import remedy_diagnostics
 from pod_engine.adjustment.dynamic.fit import DynamicFit, DynamicSettings, fit_dynamics, force_model
-from pod_engine.adjustment.dynamic.warnings import remedy_warnings
 from pod_engine.adjustment.findings import fit_findings
 from pod_engine.adjustment.receiver_rows import ReceiverFit
 from pod_engine.adjustment.weights import CODE_CAUTION
@@ -131,7 +131,7 @@ def arc_equations(
         phase = _phase_equations(solved, mapped, share)
         code = _code_equations(own).scaled(share * CODE_CAUTION**2)
     findings = fit_findings(arc, own.phase_residual_m, own.code_residual_m)
-    findings.warnings += [*model.warnings, *remedy_warnings(solved, model)]
+    findings.diagnostics += [*model.diagnostics, *remedy_diagnostics(solved, model)]
     return ArcEquations(phase, code, offset_m, offset_weight), findings
 
 

@@ -28,13 +28,13 @@ from pod_engine.arcs.inputs import Inputs
 from pod_engine.arcs.settings import DynamicsSettings, ObservationSettings
 from pod_engine.arrays import Floats
 from pod_engine.concurrency import map_concurrently
+from pod_engine.diagnostics import Severity
 from pod_engine.dynamics.force_model import ForceModel, ForceSettings, SurfaceAccelerations
 from pod_engine.dynamics.trajectory import Trajectory
 from pod_engine.earth.time import typical_step_s
 from pod_engine.errors import InputError
 from pod_engine.estimation.equations import Unknowns
 from pod_engine.estimation.variance_components import Priors, Sigma
-from pod_engine.quality import Fault
 from pod_engine.settings import group, setting
 
 LINEAR_M = 30.0  # within this of the approximate orbit, the forces are right to 1e-9 m/s²
@@ -251,7 +251,12 @@ class _Solver:
                 break
             self._forces = [self._forces_on(*pair) for pair in zip(self._arcs, found, strict=True)]
         self._forces = before
-        faults = [text for arc in self._arcs for text in arc.warnings if isinstance(text, Fault)]
+        faults = [
+            each.message
+            for arc in self._arcs
+            for each in arc.diagnostics
+            if each.severity is Severity.FAULT
+        ]
         raise undetermined(" and ".join(arc.name for arc in self._arcs), faults)
 
     def _forces_on(self, arc: Arc, orbit: Trajectory) -> tuple[Trajectory, SurfaceAccelerations]:

@@ -8,8 +8,8 @@ from itertools import combinations
 import numpy as np
 
 from pod_engine.adjustment.batch import Fit
+from pod_engine.adjustment.dynamic.diagnostics import gap_diagnostics, remedy_diagnostics
 from pod_engine.adjustment.dynamic.fit import DynamicFit
-from pod_engine.adjustment.dynamic.warnings import gap_warnings, remedy_warnings
 from pod_engine.adjustment.findings import double_difference_statistic, fit_findings
 from pod_engine.adjustment.formal_errors import WEAK_M, formal_error_findings
 from pod_engine.adjustment.parameters.forces import parameter_series
@@ -136,14 +136,16 @@ def written_orbit(
 
 def dynamic_findings(model: ForceModel, solved: DynamicFit, weak_m: float) -> Findings:
     """Each satellite's residuals, estimated parameters, formal errors and warnings."""
-    findings, fit = Findings(warnings=list(model.warnings)), solved.fit
+    findings, fit = Findings(diagnostics=list(model.diagnostics)), solved.fit
     for index, (orbit, own) in enumerate(zip(solved.orbits, fit.receivers, strict=True)):
         name, sigma_m = own.arc.name, _formal_errors_m(solved, index)
         findings.extend(fit_findings(own.arc, own.phase_residual_m, own.code_residual_m))
         findings.series += parameter_series(name, orbit, fit.estimate.values)
         findings.extend(formal_error_findings(name, own.arc.output_gps, sigma_m, weak_m))
         data = own.arc.measurements
-        findings.warnings += gap_warnings(name, data.received_gps[data.satellites_per_epoch() > 1])
+        findings.diagnostics += gap_diagnostics(
+            name, data.received_gps[data.satellites_per_epoch() > 1]
+        )
         findings.statistics += own.noise.statistics(name)
         sigmas = solved.acceleration_sigmas[index].items()
         estimated = {f"{axis} acceleration": sigma for axis, sigma in sigmas if sigma.redundancy}
@@ -158,7 +160,7 @@ def dynamic_findings(model: ForceModel, solved: DynamicFit, weak_m: float) -> Fi
             )
             for axis, column in solved.adjustment.antenna_columns.items()
         ]
-    findings.warnings += remedy_warnings(solved, model)
+    findings.diagnostics += remedy_diagnostics(solved, model)
     return findings
 
 

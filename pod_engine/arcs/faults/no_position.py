@@ -4,6 +4,7 @@ import numpy as np
 
 from pod_engine.arcs.faults.tag_errors import solve_with_time
 from pod_engine.constants import EARTH_RADIUS_M
+from pod_engine.controls import controls
 from pod_engine.errors import InputError
 from pod_engine.gnss.rejections import count_by_reason
 from pod_engine.gnss.tracks import Tracks
@@ -22,7 +23,7 @@ def explain_missing_positions(
     if (radius_m < _LOWEST_ORBIT_M).sum() > fitting.sum() / 2:
         raise InputError(
             f"The receiver {name} is on the ground, or near it. Podium solves only receivers in "
-            "orbit: leave its file out, or name the satellite with --satellite."
+            f"orbit: leave its file out, or name the satellite in {controls().satellites}."
         )
     has_code = np.isfinite(tracks.combined_code_m())
     usable = has_code & np.isfinite(transmitters.position_m[:, 0] + transmitters.clock_m)

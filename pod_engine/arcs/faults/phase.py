@@ -8,6 +8,7 @@ import numpy as np
 from pod_engine.arcs.inputs import Receiver
 from pod_engine.arrays import Flags, Floats, Integers, robust_sigma
 from pod_engine.constellations import Band
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import seconds_since, typical_step_s
 from pod_engine.errors import InputError
 from pod_engine.estimation.equations import Unknowns, combinations
@@ -41,7 +42,7 @@ def _changes(values: Floats, before: Integers) -> Floats:
     return np.where(before >= 0, values - values[before], np.nan)
 
 
-def phases_in_metres(receiver: Receiver) -> tuple[Receiver, list[str]]:
+def phases_in_metres(receiver: Receiver) -> tuple[Receiver, list[Diagnostic]]:
     """The receiver with phases that grow as its pseudoranges do, and a note for each repair.
 
     Between two transmitters no clock is left, so phase and code must change alike.
@@ -86,7 +87,11 @@ def phases_in_metres(receiver: Receiver) -> tuple[Receiver, list[str]]:
         )
         receiver = replace(receiver, tracks=replace(tracks, phase_m=phase_m), observations=files)
         notes.append(
-            f"The {band.name} phase of {receiver.name} {cause}, against RINEX. It was corrected."
+            Diagnostic.note(
+                "phase-unit-corrected",
+                f"The {band.name} phase of {receiver.name} {cause}, against RINEX. It was "
+                "corrected.",
+            )
         )
     return receiver, notes
 

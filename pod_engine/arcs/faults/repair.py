@@ -10,6 +10,7 @@ from pod_engine.arcs.faults.probe import PhaseProbe
 from pod_engine.arcs.inputs import Receiver
 from pod_engine.arrays import Flags, Floats, Integers, Times
 from pod_engine.constants import SPEED_OF_LIGHT_M_S
+from pod_engine.diagnostics import Diagnostic, Severity
 from pod_engine.earth.leap_seconds import gps_minus_utc_s
 from pod_engine.earth.time import add_seconds, format_time, seconds_since
 from pod_engine.formats.contents import Observations
@@ -18,7 +19,6 @@ from pod_engine.gnss.measurements import Measurements
 from pod_engine.gnss.single_point import SinglePoints
 from pod_engine.gnss.tracks import Tracks
 from pod_engine.gnss.transmitters import Transmitters
-from pod_engine.quality import Doubt, Fault
 
 WRONG_TAG = "wrong time tag"
 
@@ -108,43 +108,54 @@ class Repair:
             skipped=original.skipped | {WRONG_TAG: len(original.tracks) - len(tracks)},
         )
 
-    def warnings(self) -> list[str]:
+    def diagnostics(self) -> list[Diagnostic]:
         """What was repaired, and what could not be."""
         name, late_s = self._original.name, self._late_s[self._kept]
-        warnings = self._unit_notes + self._phase_clock_notes()
+        diagnostics = self._unit_notes + self._phase_clock_notes()
         moved = np.abs(late_s) >= tag_errors.SMALLEST_S
         if np.ptp(late_s) < tag_errors.SMALLEST_S and moved.any():
             typical_s = float(np.median(late_s))
             in_utc = abs(typical_s + gps_minus_utc_s(self._tags[:1])[0]) < 0.1
-            warnings.append(
-                f"The time tags of {name} are {_duration(typical_s)} "
-                f"{'late' if typical_s > 0 else 'early'} against its pseudoranges"
-                f"{', as tags in UTC would be' if in_utc else ''}. They were corrected."
+            diagnostics.append(
+                Diagnostic.note(
+                    "time-tags-corrected",
+                    f"The time tags of {name} are {_duration(typical_s)} "
+                    f"{'late' if typical_s > 0 else 'early'} against its "
+                    f"pseudoranges{', as tags in UTC would be' if in_utc else ''}. They were "
+                    "corrected.",
+                )
             )
         elif moved.any():
-            kind = Doubt if self._erratic else str
-            warnings.append(
-                kind(
+            diagnostics.append(
+                Diagnostic(
+                    "time-tags-corrected",
+                    Severity.DOUBT if self._erratic else Severity.NOTE,
                     f"The time tags of {name} are up to {_duration(np.abs(late_s).max())} off "
                     f"against its pseudoranges {_span(self._tags[self._kept][moved])}. They were "
-                    f"corrected{', but only hour by hour' if self._erratic else ''}."
+                    f"corrected{', but only hour by hour' if self._erratic else ''}.",
                 )
             )
         if not self._kept.all():
-            warnings.append(
-                f"{(~self._kept).sum()} epochs of {name} were left out, "
-                f"{_span(self._tags[~self._kept])}: their time tags do not fit their pseudoranges."
-            )
-        if self._jitter_s > tag_errors.SMALLEST_S:
-            warnings.append(
-                Fault(
-                    f"The time tags of {name} scatter by {_duration(self._jitter_s)} against its "
-                    "observations, as if rounded. Export them in full."
+            diagnostics.append(
+                Diagnostic.caution(
+                    "wrong-time-tags-left-out",
+                    f"{(~self._kept).sum()} epochs of {name} were left out, "
+                    f"{_span(self._tags[~self._kept])}: their time tags do not fit their "
+                    "pseudoranges.",
                 )
             )
-        return warnings
+        if self._jitter_s > tag_errors.SMALLEST_S:
+            diagnostics.append(
+                Diagnostic.fault(
+                    "time-tags-scatter",
+                    f"The time tags of {name} scatter by {_duration(self._jitter_s)} against its "
+                    "observations, as if rounded.",
+                    "Export them in full.",
+                )
+            )
+        return diagnostics
 
-    def _phase_clock_notes(self) -> list[str]:
+    def _phase_clock_notes(self) -> list[Diagnostic]:
         clock_s = self._phase_clock_m / SPEED_OF_LIGHT_M_S
         if not clock_s.any():
             return []
@@ -157,8 +168,11 @@ class Repair:
             else f"drifts or jumps by {np.ptp(clock_s):.1e} s"
         )
         return [
-            f"The clock in the phase of {self._original.name} {fault} against that in its code. "
-            "It was corrected."
+            Diagnostic.note(
+                "phase-clock-corrected",
+                f"The clock in the phase of {self._original.name} {fault} against that in its "
+                "code. It was corrected.",
+            )
         ]
 
     def _stretches(self) -> Integers:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from pod_engine.arrays import norm
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.formats.text import fields
 from pod_engine.formats.text.epochs import epochs_gps, first_of_each
 from pod_engine.formats.text.lines import SPACE, ZERO, Lines
@@ -35,7 +36,11 @@ def read_proqua(source: Source) -> AttitudeSeries:
     length = norm(quaternion)
     lines.require(rows, (np.abs(length - 1) < 0.01) | (length == 0), "unit quaternion")
     if empty := np.count_nonzero(length == 0):
-        source.warn(f"{empty} records hold no attitude and were skipped.")
+        source.warn(
+            Diagnostic.note(
+                "records-skipped", f"{empty} records hold no attitude and were skipped."
+            )
+        )
     kept = np.flatnonzero(length > 0)
     kept = kept[first_of_each(time_gps[kept])]
     return AttitudeSeries(satellite, time_gps[kept], quaternion[kept] / length[kept, None])

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from pod_engine.arrays import AnyArray, norm
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.leap_seconds import gps_to_utc, utc_to_gps
 from pod_engine.earth.time import J2000, add_seconds, seconds_since
 from pod_engine.errors import InputError
@@ -40,7 +41,12 @@ def read_swarm_attitude(source: Source) -> AttitudeSeries | None:
         source.require_wanted(satellite)
     values = _variables(source)
     if not {"Timestamp", "q"} <= set(values):
-        source.warn("Podium does not use this CDF file, which is no Swarm attitude product.")
+        source.warn(
+            Diagnostic.note(
+                "file-not-used",
+                "Podium does not use this CDF file, which is no Swarm attitude product.",
+            )
+        )
         return None
     elapsed_s = (values["Timestamp"].reshape(-1) - _J2000_MS) / 1e3
     quaternion = values["q"].reshape(len(elapsed_s), 4)[:, [3, 0, 1, 2]] * [1, -1, -1, -1]
@@ -48,7 +54,11 @@ def read_swarm_attitude(source: Source) -> AttitudeSeries | None:
     flags = values.get("Flags_q", np.zeros(len(length))).reshape(len(length))
     usable = (np.abs(length - 1) < 0.01) & (np.abs(elapsed_s) < 4e9) & (flags != _NO_ATTITUDE)
     if not usable.all():
-        source.warn(f"{(~usable).sum()} records hold no attitude and were skipped.")
+        source.warn(
+            Diagnostic.note(
+                "records-skipped", f"{(~usable).sum()} records hold no attitude and were skipped."
+            )
+        )
     time_gps = utc_to_gps(add_seconds(J2000, elapsed_s[usable].round(3)))
     kept = first_of_each(time_gps)
     quaternion = (quaternion / length[:, None])[usable][kept]

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from pod_engine.constants import EARTH_GM_M3_S2
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.gravity_field import Dealiasing
 from pod_engine.errors import InputError
 from pod_engine.formats.earth import stokes
@@ -33,7 +34,12 @@ def read_aod1b(source: Source) -> Dealiasing:
     if not 0 < len(heads) <= 4 * _MOST_EPOCHS:
         raise source.damaged(f"an AOD1B file must hold 1 to {_MOST_EPOCHS} epochs as text")
     if len(heads) < promised:
-        source.warn(f"The header promises {promised} data sets, but the file has {len(heads)}.")
+        source.warn(
+            Diagnostic.caution(
+                "file-cut-short",
+                f"The header promises {promised} data sets, but the file has {len(heads)}.",
+            )
+        )
     size, times, changes = int(np.clip(degree, 2, HIGHEST_DEGREE)) + 1, [], []
     for head, own in zip(heads, np.split(rows, np.searchsorted(rows, heads))[1:], strict=True):
         with AtLine(source, "AOD1B data set", int(head) + 1):

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pod_engine.arrays import Flags, Floats, Integers
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.leap_seconds import TAI_MINUS_GPS_S, gps_minus_utc_s
 from pod_engine.earth.orientation_table import OrientationTable
 from pod_engine.earth.time import DAY_S, MJD_ORIGIN, add_seconds
@@ -132,7 +133,12 @@ def _table(
     valid = (np.abs(table[:, 1:4]) < 2).all(axis=1) & (np.abs(table[:, 0] - 65_000) < 35_000)
     source.lines.require(rows, valid, "record of Earth orientation")
     if (np.abs(table[:, 4]) > _MAX_POLE_OFFSET_ARCSEC).mean() > 0.5:
-        source.warn("The pole offsets belong to the 1980 nutation and are not used.")
+        source.warn(
+            Diagnostic.note(
+                "pole-offsets-ignored",
+                "The pole offsets belong to the 1980 nutation and are not used.",
+            )
+        )
         table[:, 4:] = np.nan
     order = np.unique(table[:, 0], return_index=True)[1]
     mjd, x, y, ut1, offset_x, offset_y = table[order].T.copy()

@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.gravity_field import GravityField
 from pod_engine.errors import InputError
 from pod_engine.formats.earth import stokes
@@ -33,7 +34,11 @@ def read_gsm(source: Source) -> GravityField | None:
         constants = next(found for p in _CONSTANTS if (found := re.search(p, head)))
         gm_m3_s2, radius_m = map(stokes.positive, constants.groups())
     if product != "GSM":
-        source.warn(f"Podium does not use {product} files, which hold no whole field.")
+        source.warn(
+            Diagnostic.note(
+                "file-not-used", f"Podium does not use {product} files, which hold no whole field."
+            )
+        )
         return None
     if re.search(r"(?im)^(SHM| +normalization).*\b(un-?|not )normali", head):
         raise InputError("the field is not fully normalised. Supply one that is.", source.name)

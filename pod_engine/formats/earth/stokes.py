@@ -6,12 +6,12 @@ import numpy as np
 
 from pod_engine.arrays import Floats, Integers
 from pod_engine.constants import EARTH_GM_M3_S2
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.gravity_field import GravityField
 from pod_engine.earth.time import MJD_ORIGIN
 from pod_engine.errors import InputError
 from pod_engine.formats.text.epochs import instant
 from pod_engine.formats.text.source import Source, finite
-from pod_engine.quality import Doubt
 
 MAX_DEGREE = 2190
 Span = tuple[np.datetime64, np.datetime64]
@@ -45,9 +45,10 @@ def warn_if_incomplete(source: Source, count: int, degree: int) -> None:
     """Degrees 0 and 1 may be left out."""
     if count < (degree + 1) * (degree + 2) // 2 - 3:
         source.warn(
-            Doubt(
+            Diagnostic.doubt(
+                "file-cut-short",
                 f"The header promises degree {degree}, but coefficients are missing. The file may "
-                "be cut short."
+                "be cut short.",
             )
         )
 
@@ -102,6 +103,11 @@ def of_the_earth(source: Source, field: GravityField) -> GravityField:
             source.name,
         )
     if field.c[1:2].any() or field.s[1:2].any():
-        source.warn("Degree 1 is not used: the forces act about the Earth's centre of mass.")
+        source.warn(
+            Diagnostic.note(
+                "degree-one-ignored",
+                "Degree 1 is not used: the forces act about the Earth's centre of mass.",
+            )
+        )
         field.c[1], field.s[1] = 0.0, 0.0
     return field

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pod_engine.constellations import constellation_of, transmitter_name, transmitter_number
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.formats.text.epochs import to_gps
 from pod_engine.formats.text.sinex_blocks import (
     block_lines,
@@ -84,7 +85,9 @@ def read_bias_sinex(source: Source) -> SignalBiases:
                 if number and constellation_of(number).band(line[25:29]):
                     biases.append(_bias(source, line, number, _TIME_SYSTEMS.get(system, system)))
     if not biases:
-        source.warn("The file holds no GPS or Galileo satellite biases.")
+        source.warn(
+            Diagnostic.note("file-empty", "The file holds no GPS or Galileo satellite biases.")
+        )
     source.agency = source.head[11:14].strip()
     model = description.pop("APC_MODEL", "").upper().removesuffix(".ATX")
     return SignalBiases(source.agency, biases, model, clock_signals, description)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pod_engine.arrays import Floats, Times, norm
 from pod_engine.constellations import GPS
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.errors import InputError
 from pod_engine.formats.gnss.transmitter_columns import read_transmitters
 from pod_engine.formats.text.epochs import epochs_gps
@@ -42,7 +43,11 @@ def read_orbex(source: Source) -> TransmitterAttitude:
     valid = (np.abs(norm(values) - 1) < 0.01) & (tag >= 0)
     lines.require(rows, valid, "attitude record")
     if len(rows) == 0:
-        source.warn("The file holds no attitude of GPS or Galileo satellites.")
+        source.warn(
+            Diagnostic.note(
+                "file-empty", "The file holds no attitude of GPS or Galileo satellites."
+            )
+        )
     quaternion = np.full((len(time), int(transmitter.max(initial=GPS.highest_prn)), 4), np.nan)
     quaternion[epoch_of_tag[tag], transmitter - 1] = values * [1, -1, -1, -1]
     source.agency = keywords.get("CREATED_BY", "")

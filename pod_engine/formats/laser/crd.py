@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pod_engine.arrays import Floats, Times
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.leap_seconds import gps_to_utc, utc_to_gps
 from pod_engine.earth.time import DAY_S, add_seconds, seconds_since
 from pod_engine.errors import InputError
@@ -105,9 +106,19 @@ def read_crd(source: Source) -> LaserRanges:
             elif key == "H4":
                 session = _Session(headers["H2"], headers["H3"], words)
                 if words[18] == "0":  # often set in error, so the ranges are kept
-                    source.warn("Some passes say that the station's delay was not applied.")
+                    source.warn(
+                        Diagnostic.note(
+                            "station-delay-not-applied",
+                            "Some passes say that the station's delay was not applied.",
+                        )
+                    )
                 if words[21:22] in (["1"], ["2"]):
-                    source.warn("Some passes are marked by their station as suspect or poor.")
+                    source.warn(
+                        Diagnostic.note(
+                            "passes-suspect",
+                            "Some passes are marked by their station as suspect or poor.",
+                        )
+                    )
             elif key == "C0":
                 wavelengths_m[words[3]] = float(words[2]) * 1e-9
             elif key in ("10", "11", "20"):
@@ -125,19 +136,24 @@ def read_crd(source: Source) -> LaserRanges:
 def laser_ranges(source: Source, passes: list[LaserPass], skipped: Counter[str]) -> LaserRanges:
     """The file's content, with a warning for whatever is missing from it."""
     for reason, count in skipped.items():
-        source.warn(f"{count} ranges were skipped: {reason}.")
+        source.warn(Diagnostic.note("records-skipped", f"{count} ranges were skipped: {reason}."))
     if not passes:
-        source.warn("The file holds no usable ranges.")
+        source.warn(Diagnostic.note("file-empty", "The file holds no usable ranges."))
     for one in passes:
         if not (np.abs(np.log10(one.wavelength_m) + 6) < 0.6).all():
             cause = f"station {one.station} gives a wavelength that no laser has. Write it in nm."
             raise InputError(cause, source.name)
         wrong = (np.abs(one.pressure_pa - 80e3) > 30e3) | (np.abs(one.temperature_k - 270) > 70)
         if wrong.any():
-            source.warn(f"Station {one.station} reports weather that cannot be, in hPa and K.")
+            source.warn(
+                Diagnostic.note(
+                    "weather-impossible",
+                    f"Station {one.station} reports weather that cannot be, in hPa and K.",
+                )
+            )
             one.pressure_pa[wrong] = np.nan
     if without := sum(bool(np.isnan(one.pressure_pa).any()) for one in passes):
-        source.warn(f"{without} passes have no weather record.")
+        source.warn(Diagnostic.note("weather-missing", f"{without} passes have no weather record."))
     return LaserRanges(passes, dict(skipped))
 
 

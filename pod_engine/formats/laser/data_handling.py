@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.formats.text.sinex_blocks import block_lines, sinex_date
 from pod_engine.formats.text.source import AtLine, Source, finite
 
@@ -53,7 +54,11 @@ def read_data_handling(source: Source) -> list[Handling]:
                 )
             elif code not in EXCLUSIONS:
                 if code not in "EU":
-                    source.warn(f"Records of code {code} are not applied.")
+                    source.warn(
+                        Diagnostic.note(
+                            "records-skipped", f"Records of code {code} are not applied."
+                        )
+                    )
                 continue
             wavelength_m = int(column) * 1e-9 if column.isdecimal() and int(column) > 200 else None
             span = sinex_date(line[16:28]), sinex_date(line[29:41])

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from pod_engine.arrays import Floats
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import DAY_S, add_seconds
 from pod_engine.formats.laser.crd import laser_ranges, times_of_day_to_gps
 from pod_engine.formats.text.epochs import full_year, instant
@@ -39,7 +40,11 @@ def read_normal_points(source: Source) -> LaserRanges:
         whole = np.array([[len(line) >= _NEEDED_WIDTH] for _, line in records[1:]])
         source.lines.require(rows, np.isfinite(table) & whole, "normal point")
         if records[0][1][51:52] in ("4", "5"):
-            source.warn("Some passes are marked by their station as suspect or poor.")
+            source.warn(
+                Diagnostic.note(
+                    "passes-suspect", "Some passes are marked by their station as suspect or poor."
+                )
+            )
         with AtLine(source, "pass header", records[0][0]):
             passes.append(_laser_pass(records[0][1], table))
     return laser_ranges(source, passes, skipped)

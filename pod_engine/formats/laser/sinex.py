@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pod_engine.arrays import Floats
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import DAY_S
 from pod_engine.errors import InputError
 from pod_engine.formats.text.sinex_blocks import (
@@ -139,7 +140,12 @@ def read_sinex(source: Source) -> Stations:
                     raise ValueError(years)
                 stations.post_seismic.append(PostSeismicTerm(*event, amplitude_m, years * YEAR_S))
     if still := sum("VELX" not in given for given in estimates.values()):
-        source.warn(f"{still} station solutions have no velocity and are taken as fixed.")
+        source.warn(
+            Diagnostic.note(
+                "station-velocity-missing",
+                f"{still} station solutions have no velocity and are taken as fixed.",
+            )
+        )
     source.agency = source.head[11:14].strip()
     return replace(stations, loose=bool(sigmas_m and min(sigmas_m) > _LOOSE_M))
 

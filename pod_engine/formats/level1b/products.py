@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pod_engine.arrays import Floats, norm
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.formats.contents import AntennaOffsets, Observations, OrbitProduct, ReflectorOffset
 from pod_engine.formats.level1b.records import BITS, LETTER, Level1B, from_binary_digits
@@ -40,7 +41,12 @@ def read_gnv1b(source: Source) -> OrbitProduct | None:
     """The mission's own orbit; None for its inertial twin, GNI1B."""
     file = Level1B.open(source)
     if file.first_word(2) == "I" or (file.binary or b"")[5:6] == b"I":
-        source.warn("Inertial Level-1B orbits are not used; GNV1B holds the Earth-fixed one.")
+        source.warn(
+            Diagnostic.note(
+                "file-not-used",
+                "Inertial Level-1B orbits are not used; GNV1B holds the Earth-fixed one.",
+            )
+        )
         return None
     table = file.table([">i4", LETTER, LETTER, *[">f8"] * 12, BITS])
     time, satellite = file.times(table[:, 0]), file.satellite(1).replace(" ", "-")
@@ -92,8 +98,11 @@ def read_gps1b(source: Source) -> Observations:
     keep = ~np.isin(table[:, 4], _NOT_NAVIGATION_ANTENNAS) & (table[:, 3] > 0)
     if backup := np.count_nonzero(table[keep, 4] != _MAIN_ANTENNA):
         source.warn(
-            f"{backup} records are from the backup antenna. They get the main antenna's offsets, "
-            "unless you define the spacecraft with the backup's."
+            Diagnostic.caution(
+                "backup-antenna",
+                f"{backup} records are from the backup antenna. They get the main antenna's "
+                "offsets, unless you define the spacecraft with the backup's.",
+            )
         )
     values = {}
     column = np.full(len(table), 7)
@@ -140,4 +149,4 @@ def _gps_binary(source: Source, data: bytes) -> Floats:
 def pass_over(source: Source) -> None:
     """Any other product is listed as unused, unless it is cut off before it can be told."""
     Level1B.open(source)
-    source.warn("Podium does not use this Level-1B product.")
+    source.warn(Diagnostic.note("file-not-used", "Podium does not use this Level-1B product."))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pod_engine.arrays import Flags, Floats, Integers, Times
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import J2000, add_seconds
 from pod_engine.formats.text.source import Source
 
@@ -119,11 +120,14 @@ class Level1B:
         """Warn of an empty file, and of one with fewer records than its header says."""
         promised = re.search(r"(?:NUMBER OF DATA RECORDS *|num_records): *(\d{1,12})", self.header)
         if count == 0:
-            self.source.warn("The file holds no records.")
+            self.source.warn(Diagnostic.note("file-empty", "The file holds no records."))
         elif promised and int(promised[1]) > count:
             self.source.warn(
-                f"The header promises {promised[1]} records, but the file has {count}. "
-                "It may be cut short."
+                Diagnostic.caution(
+                    "file-cut-short",
+                    f"The header promises {promised[1]} records, but the file has {count}. It may "
+                    "be cut short.",
+                )
             )
 
     def times(self, seconds: Floats, microseconds: Floats | None = None) -> Times:

@@ -6,6 +6,7 @@ from pathlib import PurePath
 import numpy as np
 
 from pod_engine.arrays import Flags, Floats, Integers, norm
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.formats.contents import OrbitProduct
 from pod_engine.formats.orbits import csv_columns
@@ -84,7 +85,11 @@ def _distinct_rows(sheet: Sheet, values: Floats, wanted: Flags) -> Integers:
         cause = "this time occurs twice with different values. Were the seconds lost in saving?"
         raise sheet.error(rows[differs.argmax()], cause)
     if not wanted.all():
-        sheet.source.warn(f"{(~wanted).sum()} rows have no value and were skipped.")
+        sheet.source.warn(
+            Diagnostic.note(
+                "records-skipped", f"{(~wanted).sum()} rows have no value and were skipped."
+            )
+        )
     return keep
 
 
@@ -113,7 +118,12 @@ def read_orbit_csv(source: Source) -> OrbitProduct:
     unit_m = (position and position[0].unit_m) or stated_unit_m(sheet.comments)
     position_m = _lengths_m(sheet, position, unit_m or 1.0)
     if not unit_m and np.nanmax(norm(position_m), initial=0.0) < ORBIT_RADII_M[1] / 1e3:
-        source.warn("The positions name no unit. By their size they are taken as kilometres.")
+        source.warn(
+            Diagnostic.caution(
+                "unit-assumed",
+                "The positions name no unit. By their size they are taken as kilometres.",
+            )
+        )
         position_m, unit_m = position_m * 1e3, 1e3
     position_m[~position_m.any(axis=1)] = np.nan  # a receiver without a fix writes zeros
     radius_m = norm(position_m)
@@ -159,7 +169,12 @@ def read_attitude_csv(source: Source) -> AttitudeSeries:
     if (wrong := np.abs(length - 1) > 0.01).any():
         raise sheet.error(int(wrong.argmax()), "this is not a unit quaternion. Correct it.")
     if not cells:
-        source.warn("The columns have no titles; the scalar part is taken to come first.")
+        source.warn(
+            Diagnostic.caution(
+                "quaternion-order-assumed",
+                "The columns have no titles; the scalar part is taken to come first.",
+            )
+        )
     keep = _distinct_rows(sheet, quaternion, ~np.isnan(length))
     quaternion = (quaternion / length[:, None])[keep]
     return AttitudeSeries(satellite, sheet.time_gps[keep], quaternion, earth_fixed)

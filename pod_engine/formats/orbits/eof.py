@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from pathlib import PurePath
 
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import OrbitProduct
@@ -24,7 +25,12 @@ def read_eof(source: Source) -> OrbitProduct:
         raise source.damaged("the file holds no state vectors")
     listed = root.find(".//List_of_OSVs")
     if listed is not None and int(listed.get("count", len(states))) != len(states):
-        source.warn(f"The file promises {listed.get('count')} states, but has {len(states)}.")
+        source.warn(
+            Diagnostic.caution(
+                "file-cut-short",
+                f"The file promises {listed.get('count')} states, but has {len(states)}.",
+            )
+        )
     frame = text_of(root, ".//Ref_Frame")
     if not frame:
         raise InputError("it names no Ref_Frame. Supply the whole file.", source.name)
@@ -36,7 +42,11 @@ def read_eof(source: Source) -> OrbitProduct:
     require_orbit(time_gps, values, error)
     for quality, count in Counter(text_of(state, "Quality") for state in states).most_common(5):
         if quality.strip("0") not in ("", "NOMINAL"):
-            source.warn(f"{count} of {len(states)} states are marked {quality[:40]}.")
+            source.warn(
+                Diagnostic.caution(
+                    "states-degraded", f"{count} of {len(states)} states are marked {quality[:40]}."
+                )
+            )
     source.agency = text_of(root, ".//Source/System")[:20]
     name = text_of(root, ".//Mission") or PurePath(source.name).name.partition("_")[0]
     keep = first_of_each(time_gps)

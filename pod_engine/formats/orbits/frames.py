@@ -9,6 +9,7 @@ import numpy as np
 
 from pod_engine.arrays import Floats, Times, norm
 from pod_engine.constants import EARTH_GM_M3_S2
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.frames import earth_rotation
 from pod_engine.earth.orbit import Orbit, spin_velocity_m_s
 from pod_engine.earth.orientation_table import OrientationTable
@@ -119,8 +120,11 @@ def plausible(source: Source, orbit: Orbit) -> Orbit:
         off_m_s = np.nan_to_num(norm(orbit.velocity_m_s[known][rows] - velocity_m_s))
         if np.median(off_m_s) > 0.03 * np.sqrt(EARTH_GM_M3_S2 / np.median(norm(position_m))):
             source.warn(
-                "The velocities do not fit the positions, and are not used. They may be in "
-                "another unit or frame."
+                Diagnostic.note(
+                    "velocities-ignored",
+                    "The velocities do not fit the positions, and are not used. They may be in "
+                    "another unit or frame.",
+                )
             )
             return replace(orbit, velocity_m_s=None)
     return orbit

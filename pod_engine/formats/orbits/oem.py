@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from pod_engine.arrays import Floats
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import SECOND, format_time
 from pod_engine.errors import InputError
@@ -135,8 +136,11 @@ def _arc(source: Source, segment: _Segment) -> Orbit:
 
     if (stop := stated("STOP_TIME", time_gps[-1])) > time_gps[-1] + SECOND:
         source.warn(
-            f"A segment promises states up to {format_time(stop)} GPS time, but ends at "
-            f"{format_time(time_gps[-1])}. It may be cut short."
+            Diagnostic.caution(
+                "file-cut-short",
+                f"A segment promises states up to {format_time(stop)} GPS time, but ends at "
+                f"{format_time(time_gps[-1])}. It may be cut short.",
+            )
         )
     keep = np.r_[time_gps[1:] > time_gps[:-1], True]
     keep &= time_gps >= stated("USEABLE_START_TIME", time_gps[0])
@@ -153,7 +157,12 @@ def _joined(source: Source, arcs: list[Orbit]) -> Orbit:
     arcs = sorted(arcs, key=lambda arc: arc.time_gps[0])
     frames = {arc.frame for arc in arcs}
     if len(frames) > 1 and frames.intersection(CELESTIAL):
-        source.warn("The segments differ in frame; the packaged Earth orientation joins them.")
+        source.warn(
+            Diagnostic.note(
+                "frames-joined",
+                "The segments differ in frame; the packaged Earth orientation joins them.",
+            )
+        )
         arcs = [earth_fixed(plausible(source, arc), packaged_orientation()) for arc in arcs]
     starts = np.array([arc.time_gps[0] for arc in arcs])
     owner = np.repeat(np.arange(len(arcs)), [len(arc.time_gps) for arc in arcs])

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pod_engine.arrays import AnyArray, Floats, Integers, Times
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import DAY_S, GPS_ORIGIN, MJD_ORIGIN, seconds_since, typical_step_s
 from pod_engine.formats.contents import OWN_AGENCY, OrbitProduct
@@ -83,8 +84,11 @@ def read_sp3(source: Source) -> OrbitProduct:
         raise source.cut_short()
     if promised > len(tags):
         source.warn(
-            f"The header promises {promised} epochs, but the file has {len(tags)}. "
-            "It may be cut short."
+            Diagnostic.caution(
+                "file-cut-short",
+                f"The header promises {promised} epochs, but the file has {len(tags)}. It may be "
+                "cut short.",
+            )
         )
     source.agency = header[0][56:60].strip()
     comments = "\n".join(line for line in header if line.startswith(("/*", "%/*")))
@@ -126,11 +130,21 @@ def _values(source: Source, rows: Integers) -> Floats:
     is_gps = np.isin(lines.characters(rows, 1), list(b"G "))
     maneuver = is_gps & (lines.characters(rows, _MANEUVER_COLUMN) == ord("M"))
     if maneuver.any():  # no polynomial fits across one
-        source.warn(f"GPS positions flagged as a maneuver were left out: {maneuver.sum()}.")
+        source.warn(
+            Diagnostic.note(
+                "transmitter-maneuver",
+                f"GPS positions flagged as a maneuver were left out: {maneuver.sum()}.",
+            )
+        )
     values[absent | maneuver, :3] = np.nan
     jumped = is_gps & (lines.characters(rows, _CLOCK_EVENT_COLUMN) == ord("E"))
     if jumped.any():  # since the epoch before; a missing value keeps interpolation off the jump
-        source.warn(f"{jumped.sum()} GPS clock values flagged as a jump were left out.")
+        source.warn(
+            Diagnostic.note(
+                "transmitter-clock-jump",
+                f"{jumped.sum()} GPS clock values flagged as a jump were left out.",
+            )
+        )
     values[jumped, 3] = np.nan
     values[(values[:, 3] == 0) | (np.abs(values[:, 3]) >= 999_999), 3] = np.nan
     return values

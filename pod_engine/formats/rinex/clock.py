@@ -11,6 +11,7 @@ from pod_engine.constellations import (
     transmitter_name,
     transmitter_number,
 )
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import ClockProduct
 from pod_engine.formats.gnss.transmitter_columns import (
@@ -57,7 +58,7 @@ def read_clock(source: Source) -> ClockProduct:
         cause = "most of its clock offsets exceed a second. They must be given in seconds."
         raise InputError(cause, source.name)
     if len(rows) == 0:
-        source.warn("The file holds no GPS or Galileo clocks.")
+        source.warn(Diagnostic.note("file-empty", "The file holds no GPS or Galileo clocks."))
     source.agency = header.first("ANALYSIS CENTER")[:3].strip()
     return ClockProduct(time, offset_s, _antenna_model(header), _wide_lane_biases(source, header))
 

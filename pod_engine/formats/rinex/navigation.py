@@ -7,6 +7,7 @@ import numpy as np
 
 from pod_engine.arrays import AnyArray, Flags, Floats, Integers, Times
 from pod_engine.constellations import GALILEO, NUMBERS_EACH
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import DAY_S, GPS_ORIGIN, add_seconds, seconds_since
 from pod_engine.formats.gnss.transmitter_columns import (
     read_transmitters,
@@ -138,7 +139,7 @@ def read_navigation(source: Source) -> BroadcastEphemerides:
     transmit = _nearest(time, np.where(sent, table[:, _TRANSMIT_SECOND], 0.0))
     transmit[~sent] = np.datetime64("NaT")
     if len(first) == 0:
-        source.warn("The file holds no GPS or Galileo ephemerides.")
+        source.warn(Diagnostic.note("file-empty", "The file holds no GPS or Galileo ephemerides."))
     return BroadcastEphemerides(
         transmitter=transmitter,
         time_gps=time,

@@ -6,6 +6,7 @@ import numpy as np
 
 from pod_engine.arrays import AnyArray, Floats, Integers
 from pod_engine.constellations import CONSTELLATIONS, GPS, Constellation
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import format_time
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import Observations
@@ -15,7 +16,6 @@ from pod_engine.formats.rinex.layout import Layout, corrected_systems, file_layo
 from pod_engine.formats.text.epochs import epochs_gps, full_year, instant, to_gps
 from pod_engine.formats.text.labelled_header import Header, read_header
 from pod_engine.formats.text.source import Source
-from pod_engine.quality import Doubt
 
 _SLIP, _HALF_CYCLE = 0b01, 0b10  # bit 2 only says that anti-spoofing or BOC tracking is on
 _FIRST_LABELS = ("RINEX VERSION / TYPE", "CRINEX VERS   / TYPE")
@@ -33,7 +33,12 @@ def read_observations(source: Source) -> Observations:
         if source.unchecked:
             raise source.cut_short()
         if len(source.lines) > header.end:  # a cut number would pass for a smaller one
-            source.warn("The last line has no end, so it may be cut short. It was left out.")
+            source.warn(
+                Diagnostic.caution(
+                    "file-cut-short",
+                    "The last line has no end, so it may be cut short. It was left out.",
+                )
+            )
             _shorten(source, source.data[: source.data.rindex(b"\n") + 1])
     source.agency = header.first("OBSERVER / AGENCY")[20:].strip()
     _warn_of_unheeded_records(source, header, layout)
@@ -53,7 +58,12 @@ def read_observations(source: Source) -> Observations:
         raise source.cut_short()  # a compressed file that is cut is a broken download
     if cuts:
         more = f", like {len(cuts) - 1} more after it" if len(cuts) > 1 else ""
-        source.warn(f"The epoch on line {cuts[0] + 1} is cut short and was left out{more}.")
+        source.warn(
+            Diagnostic.caution(
+                "file-cut-short",
+                f"The epoch on line {cuts[0] + 1} is cut short and was left out{more}.",
+            )
+        )
     _warn_of_losses(source, header, layout, observations)
     return observations
 
@@ -196,14 +206,19 @@ def _read_interruption(
     changed = event.first("MARKER NAME").strip()
     if changed and changed.upper() != marker.upper():
         source.warn(
-            Doubt(f"The marker changes to {changed!r}; all records are kept as {marker!r}.")
+            Diagnostic.doubt(
+                "marker-changes",
+                f"The marker changes to {changed!r}; all records are kept as {marker!r}.",
+            )
         )
     antenna = event.first("ANT # / TYPE")[:20].strip()
     if antenna and antenna != layout.described.antenna_number:
         source.warn(
-            Doubt(
+            Diagnostic.doubt(
+                "antenna-changes",
                 f"The antenna changes to {antenna!r} on line {row + 1}, but all records are taken "
-                "for the first one's. Give each antenna its own file."
+                "for the first one's.",
+                "Give each antenna its own file.",
             )
         )
     return layout, end
@@ -211,12 +226,18 @@ def _read_interruption(
 
 def _warn_of_unheeded_records(source: Source, header: Header, layout: Layout) -> None:
     if layout.code_corrected:
-        source.warn("Its code biases are corrected already, so its codes count as the P codes.")
+        source.warn(
+            Diagnostic.note(
+                "code-biases-applied",
+                "Its code biases are corrected already, so its codes count as the P codes.",
+            )
+        )
     if corrected_systems(header, "PCVS"):
         source.warn(
-            Doubt(
-                "Its header says SYS / PCVS APPLIED, so the antenna patterns count twice. Supply "
-                "the observations as they were measured."
+            Diagnostic.doubt(
+                "pcv-applied-twice",
+                "Its header says SYS / PCVS APPLIED, so the antenna patterns count twice.",
+                "Supply the observations as they were measured.",
             )
         )
 
@@ -224,13 +245,16 @@ def _warn_of_unheeded_records(source: Source, header: Header, layout: Layout) ->
 def _warn_of_losses(source: Source, header: Header, layout: Layout, read: Observations) -> None:
     if read.half_cycle:
         source.warn(
-            f"Some {' and '.join(read.half_cycle)} phases are marked as ambiguous by half a cycle. "
-            "They are used, but not fixed to integers."
+            Diagnostic.note(
+                "half-cycle-phases",
+                f"Some {' and '.join(read.half_cycle)} phases are marked as ambiguous by half a "
+                "cycle. They are used, but not fixed to integers.",
+            )
         )
     for reason, count in read.skipped.items():
-        source.warn(f"{count} records were skipped: {reason}.")
+        source.warn(Diagnostic.note("records-skipped", f"{count} records were skipped: {reason}."))
     if len(read.time_gps) == 0:
-        source.warn("The file holds no GPS or Galileo observations.")
+        source.warn(Diagnostic.note("file-empty", "The file holds no GPS or Galileo observations."))
     elif last := header.first("TIME OF LAST OBS")[:43].split():
         try:
             promised = to_gps(source, np.array([instant(*map(float, last))]), layout.time_system)[0]
@@ -238,6 +262,9 @@ def _warn_of_losses(source: Source, header: Header, layout: Layout, read: Observ
             return
         if promised - read.time_gps[-1] >= np.timedelta64(1, "s"):
             source.warn(
-                f"The header promises data until {format_time(promised)}, but they end at "
-                f"{format_time(read.time_gps[-1])}. The file may be cut short."
+                Diagnostic.caution(
+                    "file-cut-short",
+                    f"The header promises data until {format_time(promised)}, but they end at "
+                    f"{format_time(read.time_gps[-1])}. The file may be cut short.",
+                )
             )

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import SECOND
 from pod_engine.formats.text.epochs import instant
 from pod_engine.formats.text.fields import SIMULATED_NOTE
@@ -30,7 +31,9 @@ def block_lines(lines: AtLine) -> Iterator[tuple[str, str]]:
     if block or not seen:
         raise lines.source.cut_short()
     if not re.search(rb"(?i)%=?END", lines.source.data[-1000:]):
-        lines.source.warn("The file has no end mark. It may be cut short.")
+        lines.source.warn(
+            Diagnostic.caution("file-cut-short", "The file has no end mark. It may be cut short.")
+        )
 
 
 @lru_cache(maxsize=256)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.errors import InputError
 from pod_engine.formats.text.lines import Lines
 
@@ -46,7 +47,7 @@ class Source:
     wanted: Callable[[str], bool] | None = None
     unchecked: bool = False
     """It came out of Unix compress, which does not notice that a download was cut."""
-    warnings: list[str] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
     agency: str = ""
 
     @cached_property
@@ -78,10 +79,10 @@ class Source:
             if line.strip():
                 yield number, line.rstrip()
 
-    def warn(self, message: str) -> None:
-        """Record a warning once."""
-        if message not in self.warnings:
-            self.warnings.append(message)
+    def warn(self, diagnostic: Diagnostic) -> None:
+        """Record a diagnostic of this file, once."""
+        if diagnostic not in self.diagnostics:
+            self.diagnostics.append(diagnostic)
 
     def damaged(self, cause: str, line: int | None = None) -> InputError:
         """The error for a file that breaks its format."""

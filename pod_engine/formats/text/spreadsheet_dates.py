@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pod_engine.arrays import Floats, Times
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import DAY_S, GPS_ORIGIN, MJD_ORIGIN, add_seconds, seconds_since
 from pod_engine.errors import InputError
 from pod_engine.formats.text.epochs import full_year, minute_starts, to_gps, valid_dates
@@ -100,7 +101,12 @@ def parse_counts(source: Source, counted: str, table: Floats, scale: str, error:
 
 def _in_gps(source: Source, time: Times, scale: str) -> Times:
     if scale != "GPS":
-        source.warn(f"The times are marked as {scale} and were converted to GPS time.")
+        source.warn(
+            Diagnostic.note(
+                "time-scale-converted",
+                f"The times are marked as {scale} and were converted to GPS time.",
+            )
+        )
     return to_gps(source, time, scale)
 
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from pod_engine.constellations import transmitter_name
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import DAY_S, GPS_ORIGIN, seconds_since
 from pod_engine.formats.contents import InputFile
 from pod_engine.gnss.antennas import transmitter_entries
 from pod_engine.gnss.products.biases import Biases
-from pod_engine.quality import Doubt
 from pod_engine.spacecraft.antenna import Antenna
 
 _STALE_WEEKS = 26  # a few PRNs pass to another vehicle each year
@@ -23,7 +23,7 @@ def select_antennas(
     products: Sequence[InputFile[object]],
     biases: Biases,
     start: np.datetime64,
-    warnings: list[str],
+    diagnostics: list[Diagnostic],
 ) -> tuple[list[InputFile[object]], Entries]:
     """Of several ANTEX files: the one that the products name, else the nearest by name."""
     named = next(
@@ -36,11 +36,12 @@ def select_antennas(
             rank = (model == named, model[:5] == named[:5], model, file.sha256)
             candidates.append((rank, file, entries))
     if not candidates:
-        warnings.append(
-            Doubt(
+        diagnostics.append(
+            Diagnostic.doubt(
+                "antex-missing",
                 "No ANTEX file with the GPS satellites was given, so their antenna offsets are "
-                "taken as zero. The orbit may be off by a decimetre. "
-                f"Add {named or 'the IGS ANTEX'}."
+                "taken as zero. The orbit may be off by a decimetre.",
+                f"Add {named or 'the IGS ANTEX'}.",
             )
         )
         return [], {}
@@ -54,22 +55,31 @@ def select_antennas(
             effect = "this costs centimetres"
         elif _release_week(model) < _release_week(named):
             effect = "an earlier release lacks the changes since"
-        warnings.append(
-            f"The GPS products were made with the antenna model {named}, but {file.path} "
-            f"is {model or 'unnamed'}: {effect}."
+        diagnostics.append(
+            Diagnostic.caution(
+                "antex-mismatch",
+                f"The GPS products were made with the antenna model {named}, but {file.path} is "
+                f"{model or 'unnamed'}: {effect}.",
+            )
         )
     replaced = [] if age_weeks <= 0 else _replaced(entries, biases)
     if replaced:
-        warnings.append(
-            f"By the bias file, {', '.join(map(transmitter_name, replaced))} are other vehicles "
-            f"than {file.path} says, and are left out. Add a newer ANTEX."
+        diagnostics.append(
+            Diagnostic.caution(
+                "antex-wrong-vehicles",
+                f"By the bias file, {', '.join(map(transmitter_name, replaced))} are other "
+                f"vehicles than {file.path} says, and are left out.",
+                "Add a newer ANTEX.",
+            )
         )
     if age_weeks > _STALE_WEEKS:
-        warnings.append(
-            Doubt(
+        diagnostics.append(
+            Diagnostic.doubt(
+                "antex-outdated",
                 f"{file.path} was released {age_weeks / 52:.1f} years before the arc. A PRN that "
                 "has passed to another vehicle since then gets the wrong antenna, by up to a "
-                f"metre. Add {named or 'a newer ANTEX'}."
+                "metre.",
+                f"Add {named or 'a newer ANTEX'}.",
             )
         )
     return [file], {number: own for number, own in entries.items() if number not in replaced}

@@ -8,6 +8,7 @@ import numpy as np
 from pod_engine.arrays import Floats, Times
 from pod_engine.constants import SPEED_OF_LIGHT_M_S
 from pod_engine.constellations import TRANSMITTER_NUMBERS, constellation_of
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import DAY_S, SECOND, seconds_since
 from pod_engine.formats.contents import ClockProduct, CodeBiases, Content, InputFile
 from pod_engine.formats.files import Files
@@ -40,30 +41,37 @@ class Biases:
     clock_agency: str = ""
     needs_antenna_correction: bool = False
     files: tuple[InputFile[object], ...] = ()
-    warnings: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
 
     @property
     def match_clocks(self) -> bool:
         """Narrow lanes are integers only with the clocks that the biases were made with."""
         return bool(self.agency) and agency_code(self.agency) == agency_code(self.clock_agency)
 
-    def remove_from(self, tracks: Tracks) -> tuple[Tracks, list[str]]:
+    def remove_from(self, tracks: Tracks) -> tuple[Tracks, list[Diagnostic]]:
         """The corrected tracks, and what could not be corrected."""
         bias_m, known = self._signal_biases_m(tracks)
-        warnings = _code_warnings(tracks, known)
+        diagnostics = _code_diagnostics(tracks, known)
         if self.absolute and len(tracks) and not known[:, 2:].any() and self.agency:
-            warnings.append(
-                f"The phase biases from {self.agency} match none of the tracked signals."
+            diagnostics.append(
+                Diagnostic.caution(
+                    "phase-biases-unmatched",
+                    f"The phase biases from {self.agency} match none of the tracked signals.",
+                )
             )
         elif self.absolute and len(tracks) and not self._has_any_of(tracks):
-            warnings.append("The code biases match none of the tracked signals.")
+            diagnostics.append(
+                Diagnostic.caution(
+                    "code-biases-unmatched", "The code biases match none of the tracked signals."
+                )
+            )
         lost_lock = tracks.lost_lock.copy()
         for rows in rows_of_each(tracks.transmitter).values() if self.absolute else ():
             lost_lock[rows[1:]] |= (np.abs(np.diff(bias_m[rows, 2:], axis=0)) > _NEW_PASS_M).any(
                 axis=1
             )
         code_m, phase_m = tracks.code_m - bias_m[:, :2], tracks.phase_m - bias_m[:, 2:]
-        return replace(tracks, code_m=code_m, phase_m=phase_m, lost_lock=lost_lock), warnings
+        return replace(tracks, code_m=code_m, phase_m=phase_m, lost_lock=lost_lock), diagnostics
 
     def wide_lane_correction_cycles(self, tracks: Tracks) -> Floats:
         """What makes corrected tracks' wide lanes integers; NaN where a bias is missing."""
@@ -156,8 +164,8 @@ class Biases:
         return np.nan_to_num(own_m).T, known.T
 
 
-def _code_warnings(tracks: Tracks, known: np.ndarray) -> list[str]:
-    warnings = []
+def _code_diagnostics(tracks: Tracks, known: np.ndarray) -> list[Diagnostic]:
+    diagnostics = []
     unknown = ~known[:, :2] & np.isfinite(tracks.code_m)
     for index in np.unique(tracks.combination[unknown.any(axis=1)]):
         combination, own = COMBINATIONS[index], tracks.combination == index
@@ -166,14 +174,21 @@ def _code_warnings(tracks: Tracks, known: np.ndarray) -> list[str]:
                 continue
             signal = tracks.signals[tracks.signal_set[rows][0]][band]
             who = f"{len(np.unique(tracks.transmitter[rows]))} {combination.constellation.name}"
-            warnings.append(
-                f"{signal} stands in for the P code of {who} satellites, and no bias file relates "
-                "the two. Add a DCB or Bias-SINEX file; without it the code is off by up to 2 m."
+            diagnostics.append(
+                Diagnostic.caution(
+                    "code-biases-missing",
+                    f"{signal} stands in for the P code of {who} satellites, and no bias file "
+                    "relates the two.",
+                    "Add a DCB or Bias-SINEX file; without it the code is off by up to 2 m.",
+                )
                 if combination.is_that_of_clocks
-                else f"No bias file relates {signal} of {who} satellites to their clocks. Add a "
-                "Bias-SINEX file; without it the code is off by metres."
+                else Diagnostic.caution(
+                    "code-biases-missing",
+                    f"No bias file relates {signal} of {who} satellites to their clocks.",
+                    "Add a Bias-SINEX file; without it the code is off by metres.",
+                )
             )
-    return warnings
+    return diagnostics
 
 
 def select_biases(
@@ -183,12 +198,15 @@ def select_biases(
     clock_files: Sequence[InputFile[object]],
 ) -> Biases:
     """The biases for an arc. Of several agencies' products, those of the clocks' agency."""
-    clock_agency, warnings = clock_files[0].agency, []
+    clock_agency, diagnostics = clock_files[0].agency, []
     given = [(f, f.content.biases) for f in _by_hash(files.signal_biases)]
     current = [file for file, biases in given if any(_applies(b, start, end) for b in biases)]
     if not current:
-        warnings += [
-            f"{file.path} holds no bias for the time of the arc, and is not used."
+        diagnostics += [
+            Diagnostic.note(
+                "biases-of-another-time",
+                f"{file.path} holds no bias for the time of the arc, and is not used.",
+            )
             for file, _ in given
         ]
     ranked = sorted(
@@ -198,7 +216,7 @@ def select_biases(
     products = [file.content for file in chosen]
 
     absolute: BiasTable = {}
-    differential, dcb_files = _monthly_tables(_by_hash(files.code_biases), start, warnings)
+    differential, dcb_files = _monthly_tables(_by_hash(files.code_biases), start, diagnostics)
     for bias in (b for product in products for b in product.biases if _applies(b, start, end)):
         if bias.minus_signal:
             _add_difference(differential, bias)
@@ -219,7 +237,7 @@ def select_biases(
         clock_agency,
         bool(absolute) and any(product.needs_antenna_correction for product in products),
         (*chosen, *dcb_files, *table_files),
-        tuple(warnings),
+        tuple(diagnostics),
     )
 
 
@@ -280,7 +298,7 @@ def with_group_delays(biases: Biases, messages: Sequence[BroadcastEphemerides]) 
 
 
 def _monthly_tables(
-    files: Sequence[InputFile[CodeBiases]], start: np.datetime64, warnings: list[str]
+    files: Sequence[InputFile[CodeBiases]], start: np.datetime64, diagnostics: list[Diagnostic]
 ) -> tuple[BiasTable, list[InputFile[CodeBiases]]]:
     """CODE's DCB tables: for each pair of signals, the one nearest to the arc's month."""
     table: BiasTable = {}
@@ -292,7 +310,12 @@ def _monthly_tables(
         file, biases = min(tables, key=lambda entry: _months_off(entry[1].month, start))
         used.append(file)
         if _months_off(biases.month, start) > 1:
-            warnings.append(f"{file.path} holds the code biases of another month, {biases.month}.")
+            diagnostics.append(
+                Diagnostic.note(
+                    "biases-of-another-time",
+                    f"{file.path} holds the code biases of another month, {biases.month}.",
+                )
+            )
         for transmitter, bias_s in biases.bias_s.items():
             _add_difference(table, SignalBias(transmitter, signal, bias_s, minus_signal=other))
     return table, used

@@ -5,11 +5,12 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
+from pod_engine.controls import controls
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import SECOND, format_time
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import ClockProduct, Content, InputFile, OrbitProduct
 from pod_engine.gnss.agencies import agency_code
-from pod_engine.quality import Doubt
 
 HOUR = 3600 * SECOND
 _A_DAY = np.timedelta64(1, "D")
@@ -38,7 +39,7 @@ def overlapping(
             if other.epochs == first.epochs and _differ(first.content, other.content):
                 cause = (
                     f"it has the same epochs as {other.path} but other values, as a rapid and a "
-                    "final product have. Pass only one."
+                    "final product have. Give only one."
                 )
                 raise InputError(cause, first.path)
         chosen.append(first)
@@ -60,13 +61,13 @@ def check_coverage(
     if span_of(last)[1] < max(end - _TOLERATED_SHORTFALL, start):
         raise InputError(
             f"it ends at {format_time(last.end)} but the arc runs to {format_time(end)}. "
-            f"Add the next day's {kind} file, or pass --end.",
+            f"Add the next day's {kind} file, or {controls().earlier_end}.",
             last.path,
         )
     if span_of(first)[0] > min(start + _TOLERATED_SHORTFALL, end):
         raise InputError(
             f"it starts at {format_time(first.start)} but the arc starts at {format_time(start)}. "
-            f"Add the {kind} file of the day before, or pass --start.",
+            f"Add the {kind} file of the day before, or {controls().later_start}.",
             first.path,
         )
     for earlier, later in pairwise(files):
@@ -87,24 +88,29 @@ def check_coverage(
             )
 
 
-def mixture_warnings(
+def mixture_diagnostics(
     orbit_files: Sequence[InputFile[OrbitProduct]], clock_files: Sequence[InputFile[object]]
-) -> list[str]:
+) -> list[Diagnostic]:
     """Orbits and clocks are only right together, and in one frame."""
-    warnings: list[str] = []
+    diagnostics: list[Diagnostic] = []
     if len(agencies := {agency_code(f.agency) for f in (*orbit_files, *clock_files)} - {""}) > 1:
-        warnings.append(
-            Doubt(
+        diagnostics.append(
+            Diagnostic.doubt(
+                "mixed-agencies",
                 "The GPS orbit and clock files are from different agencies "
-                f"({', '.join(sorted(agencies))}), which costs centimetres. Use one agency's."
+                f"({', '.join(sorted(agencies))}), which costs centimetres.",
+                "Use one agency's.",
             )
         )
     products = (file.content for file in orbit_files)
     if len(frames := {next(iter(product.orbits.values())).frame for product in products}) > 1:
-        warnings.append(
-            f"The GPS orbit files are in different frames: {', '.join(sorted(frames))}."
+        diagnostics.append(
+            Diagnostic.caution(
+                "mixed-frames",
+                f"The GPS orbit files are in different frames: {', '.join(sorted(frames))}.",
+            )
         )
-    return warnings
+    return diagnostics
 
 
 def _differ(one: object, other: object) -> bool:

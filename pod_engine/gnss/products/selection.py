@@ -7,6 +7,7 @@ import numpy as np
 
 from pod_engine.arrays import Floats, Integers, Times
 from pod_engine.constellations import CONSTELLATIONS, GPS, constellation_of, transmitter_number
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import format_time, typical_step_s
 from pod_engine.errors import InputError
@@ -21,12 +22,11 @@ from pod_engine.gnss.products.clocks import DENSE_STEP_S, ClockSource, Tabulated
 from pod_engine.gnss.products.coverage import (
     HOUR,
     check_coverage,
-    mixture_warnings,
+    mixture_diagnostics,
     overlapping,
     span_of,
 )
 from pod_engine.gnss.products.orbits import OrbitSource, PreciseOrbits
-from pod_engine.quality import Doubt
 from pod_engine.spacecraft.antenna import Antenna
 
 _ORBIT_MARGIN = 3 * HOUR  # the interpolation reaches five epochs to each side
@@ -45,7 +45,7 @@ class GnssProducts:
     """Rows of body axes in the Earth-fixed frame, or NaN, by transmitter and time."""
     frame: str = "ITRF"
     files: tuple[InputFile[object], ...] = ()
-    warnings: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     lacking: dict[str, str] = field(default_factory=dict)
     """By the name of a constellation that cannot be used: which product it lacks."""
 
@@ -54,7 +54,7 @@ def select_products(
     files: Files, start: np.datetime64, end: np.datetime64, *, clocks: bool = True
 ) -> GnssProducts:
     """The products for an arc. With `clocks` false, clock files are passed over."""
-    warnings: list[str] = []
+    diagnostics: list[Diagnostic] = []
     all_orbits = [file for file in files.orbits if _transmitter_orbits(file)]
     navigation = [file for file in files.navigation if file.epochs]
     if navigation and not all_orbits:
@@ -83,15 +83,18 @@ def select_products(
             if clock_files
             else "No clock file covers the arc, and the SP3 has"
         )
-        warnings.append(
-            f"{source} GPS clocks only every {step_s:g} s. Their interpolation error is modelled, "
-            "but the orbit is less accurate than with 30 s clocks."
+        diagnostics.append(
+            Diagnostic.caution(
+                "sparse-clocks",
+                f"{source} GPS clocks only every {step_s:g} s. Their interpolation error is "
+                "modelled, but the orbit is less accurate than with 30 s clocks.",
+            )
         )
 
-    warnings += mixture_warnings(orbit_files, clock_files)
+    diagnostics += mixture_diagnostics(orbit_files, clock_files)
     biases = select_biases(files, start, end, clock_files or orbit_files)
     antenna_files, antennas = select_antennas(
-        files.antennas, [*clock_files, *orbit_files], biases, start, warnings
+        files.antennas, [*clock_files, *orbit_files], biases, start, diagnostics
     )
     attitude_files = overlapping(files.gps_attitude, start, end)
     return GnssProducts(
@@ -102,7 +105,7 @@ def select_products(
         select_attitude(attitude_files),
         next(iter(_transmitter_orbits(orbit_files[-1]).values())).frame,
         files=(*orbit_files, *clock_files, *antenna_files, *biases.files, *attitude_files),
-        warnings=(*warnings, *biases.warnings),
+        diagnostics=(*diagnostics, *biases.diagnostics),
         lacking=_lacking("antenna entries", antennas or None)
         | _lacking("clocks", (n for table in tables for n in _with_clocks(table)))
         | _lacking(
@@ -128,9 +131,11 @@ def _broadcast_products(
     check_coverage(near or reaching, start, end, "navigation")
     messages = [file.content for file in near]
     biases = with_group_delays(select_biases(files, start, end, near), messages)
-    warning = Doubt(
-        "No GPS SP3 file was given, so the broadcast orbits and clocks are used. Their errors are "
-        "modelled, but the orbit is good to decimetres at best. Add SP3 and clock files."
+    diagnostic = Diagnostic.doubt(
+        "broadcast-products",
+        "No GPS SP3 file was given, so the broadcast orbits and clocks are used. Their errors "
+        "are modelled, but the orbit is good to decimetres at best.",
+        "Add SP3 and clock files.",
     )
     return GnssProducts(
         BroadcastOrbits(messages),
@@ -139,7 +144,7 @@ def _broadcast_products(
         biases,
         frame="WGS84",
         files=(*near, *biases.files),
-        warnings=(warning, *biases.warnings),
+        diagnostics=(diagnostic, *biases.diagnostics),
         lacking=_lacking("broadcast messages", (n for own in messages for n in own.transmitter)),
     )
 

@@ -74,7 +74,7 @@ def solve(inputs: Inputs, settings: KinematicSettings) -> Solution:
     dynamic: list[Orbit] = []
     if settings.quality_control or settings.compare_with_dynamics:
         model = force_model(inputs, arcs, settings.forces)
-        solution.findings.warnings += model.warnings
+        solution.findings.diagnostics += model.diagnostics
         with inputs.progress.stage("Reduced-dynamic orbit", 0.45):
             for arc in arcs:
                 # Its editing must not reach the kinematic orbit, which is to be free of dynamics.

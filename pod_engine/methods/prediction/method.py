@@ -12,6 +12,7 @@ from pod_engine.arcs.body_attitude import BodyAttitude
 from pod_engine.arcs.inputs import PositionInputs, Solution
 from pod_engine.arcs.positions import SHORTEST_S
 from pod_engine.arrays import AnyArray, Floats, Integers, Times
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.force_model import ForceModel
 from pod_engine.dynamics.integrator import STENCIL, propagate
 from pod_engine.dynamics.trajectory import Grid, Trajectory
@@ -28,7 +29,6 @@ from pod_engine.errors import InputError
 from pod_engine.methods.position_fit import fit_findings, fit_one
 from pod_engine.methods.prediction.covariance import predicted_covariance
 from pod_engine.methods.prediction.planned_burns import PlannedBurns, Thrust, parse_burn
-from pod_engine.quality import Doubt
 from pod_engine.result import Findings
 from pod_engine.settings import setting
 from pod_engine.spacecraft.pointing import law_attitude
@@ -70,8 +70,11 @@ def predict(
     instants = np.arange(int(np.ceil(hours * 3600 / GRID_STEP_S / every - 1e-9)) + 1) * every
     grid = Grid(arc.time_gps[-1], GRID_STEP_S, int(instants[-1]) + 1 + STENCIL)
     burns = [parse_burn(text) for text in settings.planned_burns]
-    findings.warnings += [
-        f"The planned burn at {format_time(burn.start_gps)} is outside the prediction."
+    findings.diagnostics += [
+        Diagnostic.caution(
+            "planned-burn-outside",
+            f"The planned burn at {format_time(burn.start_gps)} is outside the prediction.",
+        )
         for burn in burns
         if not -burn.duration_s <= seconds_since(burn.start_gps, grid.origin) < hours * 3600
     ]
@@ -99,19 +102,25 @@ def predict(
         )
         if count <= max(every, 4):
             raise InputError(f"{decay} There is no orbit to predict.")
-        findings.warnings.append(
-            Doubt(f"{decay} The prediction ends there; such a time is uncertain by a fifth.")
+        findings.diagnostics.append(
+            Diagnostic.doubt(
+                "re-entry",
+                f"{decay} The prediction ends there; such a time is uncertain by a fifth.",
+            )
         )
         instants = instants[instants < count]
     orbit = Trajectory(
         replace(grid, count=count), position_m, velocity_m_s, forces.latest(count), 0 * position_m
     )
     forecast = model.is_weather_forecast
-    findings.warnings += model.warnings
+    findings.diagnostics += model.diagnostics
     if settings.forces.drag and not forecast:
-        findings.warnings.append(
-            "The space weather of the predicted time is the measured one. With the forecasts of "
-            "the day, the prediction would have been less accurate."
+        findings.diagnostics.append(
+            Diagnostic.note(
+                "space-weather-known",
+                "The space weather of the predicted time is the measured one. With the forecasts "
+                "of the day, the prediction would have been less accurate.",
+            )
         )
     with inputs.progress.stage("Covariance", 0.75):
         patterns = {name: own[:count] for name, own in forces.patterns.items()}
@@ -126,9 +135,13 @@ def predict(
         )
     attitude = BodyAttitude(arc.spacecraft, (), orbit, None, False)
     written = _written(fit, orbit, model.at(instants), instants, covariance)
-    findings.warnings.append(
-        f"The formal error of {arc.name} grows to {written.columns['sigma_3d_m'][-1]:,.1f} m. A "
-        "prediction's verdict says whether that figure can be believed, not that it is small."
+    findings.diagnostics.append(
+        Diagnostic.note(
+            "prediction-error",
+            f"The formal error of {arc.name} grows to {written.columns['sigma_3d_m'][-1]:,.1f} m. "
+            "A prediction's verdict says whether that figure can be believed, not that it is "
+            "small.",
+        )
     )
     return Solution([written], findings, {arc.name: attitude})
 
@@ -139,7 +152,7 @@ def _fit_the_end(
     """A burn in the last hours cuts the fit short: its thrust would spoil the forces."""
     (given,), end = inputs.satellites, inputs.end
     name, start = given.spacecraft.name, end - round(settings.fit_hours * 3600) * SECOND
-    warnings: list[str] = []
+    diagnostics: list[Diagnostic] = []
     while True:
         past = burn_ends_gps[(burn_ends_gps > max(start, inputs.start)) & (burn_ends_gps < end)]
         if len(past):
@@ -149,21 +162,27 @@ def _fit_the_end(
                     f"{name} maneuvered until {burn}, so too little of its orbit is left to fit. "
                     f"Supply {(SHORTEST_S - left_s) / 60 + 1:.0f} minutes more."
                 )
-            warnings = [f"{name} maneuvered until {burn}, so only the time after that is fitted."]
+            diagnostics = [
+                Diagnostic.caution(
+                    "fit-after-burn",
+                    f"{name} maneuvered until {burn}, so only the time after that is fitted.",
+                )
+            ]
         fit, model = fit_one(given, replace(inputs, start=max(start, inputs.start)), settings)
         burn_ends_gps = add_seconds(fit.orbit.grid.origin, np.array([b.end_s for b in fit.burns]))
         if not fit.burns:
             break
         burn_ends_gps = np.minimum(burn_ends_gps, end - SECOND)
     if (span_s := np.ptp(fit.arc.elapsed_s[fit.kept])) < _REVOLUTION_S:
-        warnings.append(
-            Doubt(
+        diagnostics.append(
+            Diagnostic.doubt(
+                "fit-too-short",
                 f"The prediction of {name} rests on {span_s / 60:.0f} minutes, less than a "
-                "revolution, which hardly show the drag."
+                "revolution, which hardly show the drag.",
             )
         )
     findings = fit_findings(fit, model)
-    findings.warnings += warnings
+    findings.diagnostics += diagnostics
     return fit, findings
 
 

@@ -6,10 +6,12 @@ from dataclasses import fields
 import numpy as np
 
 from pod_engine.adjustment.findings import fit_findings
-from pod_engine.adjustment.formal_errors import WEAK_M, weakness_warnings
+from pod_engine.adjustment.formal_errors import WEAK_M, weakness_diagnostics
 from pod_engine.arcs.arc import output_epochs
 from pod_engine.arcs.inputs import Inputs, Receiver
 from pod_engine.arrays import norm
+from pod_engine.constants import SETTLING_S
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import seconds_since
 from pod_engine.gnss.measurements import Measurements
@@ -18,7 +20,6 @@ from pod_engine.gnss.products.clocks import ClockValues
 from pod_engine.gnss.rejections import Reason
 from pod_engine.methods.realtime import epochs
 from pod_engine.methods.realtime.epochs import EpochSolution
-from pod_engine.quality import SETTLING_S
 from pod_engine.result import Findings, Series, Statistic
 
 _MINUTE_S = 60.0
@@ -28,7 +29,7 @@ class Journal:
     """Has what `fit_findings` asks of an arc."""
 
     def __init__(self, receiver: Receiver, inputs: Inputs) -> None:
-        self.receiver, self.name, self.warnings = receiver, receiver.name, list[str]()
+        self.receiver, self.name, self.diagnostics = receiver, receiver.name, list[Diagnostic]()
         tracks, self._frame = receiver.tracks, inputs.gnss.frame
         self.output_gps = output_epochs(tracks.epoch_tags, inputs.start, inputs.end)
         self._output = {t: i for i, t in enumerate(self.output_gps.astype(np.int64).tolist())}
@@ -112,7 +113,7 @@ class Journal:
         findings.statistics.append(Statistic.of(sigma_m, name, "formal error", "3d"))
         age_s = seconds_since(self.output_gps, self.receiver.tracks.epoch_tags[0])
         settled_m = sigma_m[age_s >= min(SETTLING_S, age_s[-1] / 2)]
-        findings.warnings += weakness_warnings(f"orbit of {name}", settled_m, 2 * WEAK_M)
+        findings.diagnostics += weakness_diagnostics(f"orbit of {name}", settled_m, 2 * WEAK_M)
         minutes = seconds_since(self.output_gps, self.output_gps[0]) // _MINUTE_S
         kept = np.diff(minutes, prepend=-1) > 0
         axes = ("radial_m_s2", "along_m_s2", "cross_m_s2")

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from pod_engine.diagnostics import Diagnostic
+
 
 @dataclass
 class Pass:
@@ -74,11 +76,15 @@ class Memory:
     node: int = 0
     signal_errors: dict[int, SignalError] = field(default_factory=dict)
     links: dict[str, Link] = field(default_factory=dict)
+    diagnostics: dict[str, Diagnostic] = field(default_factory=dict)
     warnings: dict[str, str] = field(default_factory=dict)
+    """Only in a state that an earlier release saved, whose messages have no codes."""
 
-    def warn(self, warning: str) -> None:
-        """Keep the first of the warnings that differ only in their numbers."""
-        self.warnings.setdefault("".join(c for c in warning if not c.isdigit()), warning)
+    def warn(self, diagnostic: Diagnostic) -> None:
+        """Keep the first of the diagnostics that differ only in their numbers."""
+        wording = "".join(c for c in diagnostic.message if not c.isdigit())
+        if wording not in self.warnings:
+            self.diagnostics.setdefault(wording, diagnostic)
 
 
 @dataclass

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from pod_engine.constellations import NUMBERS_EACH, TRANSMITTER_NUMBERS
+from pod_engine.diagnostics import UNCODED, Diagnostic
 from pod_engine.dynamics.earth_models import EarthModels
 from pod_engine.earth.time import format_time
 from pod_engine.errors import InputError
@@ -45,9 +46,15 @@ class OrbitFilter:
         self._resume(KalmanFilter(), Memory(receivers))
 
     @property
-    def warnings(self) -> list[str]:
+    def diagnostics(self) -> list[Diagnostic]:
         """Each fallback so far, once."""
-        return list(self._memory.warnings.values())
+        earlier = [Diagnostic.note(UNCODED, text) for text in self._memory.warnings.values()]
+        return [*earlier, *self._memory.diagnostics.values()]
+
+    @property
+    def warnings(self) -> list[str]:
+        """The message of each of the diagnostics."""
+        return [diagnostic.message for diagnostic in self.diagnostics]
 
     def update(
         self,
@@ -71,7 +78,7 @@ class OrbitFilter:
             for name, satellite in self._satellites.items()
             if satellite.memory.running
         }
-        self._warn(self._tables.warnings)
+        self._warn(self._tables.diagnostics)
         records = {own.satellite.name: own.records for own in receivers}
         return EpochSolution(time_gps, states, records, residuals_m, events)
 
@@ -106,17 +113,19 @@ class OrbitFilter:
         self._resume(kalman, saved.memory)
 
     def _resume(self, kalman: KalmanFilter, memory: Memory) -> None:
-        self._kalman, self._memory, self._warned = kalman, memory, set[str]()
+        self._kalman, self._memory, self._warned = kalman, memory, set[Diagnostic]()
         self._satellites = {
             name: Satellite(antenna, own, kalman, self._tables, self._settings)
             for antenna, (name, own) in zip(self._antennas, memory.receivers.items(), strict=True)
         }
 
-    def _warn(self, warnings: Sequence[str]) -> None:
-        for warning in warnings:
-            if warning and warning not in self._warned:
-                self._memory.warn(warning)
-                self._warned = {warning} if len(self._warned) > 100 else self._warned | {warning}
+    def _warn(self, diagnostics: Sequence[Diagnostic | None]) -> None:
+        for diagnostic in diagnostics:
+            if diagnostic and diagnostic not in self._warned:
+                self._memory.warn(diagnostic)
+                self._warned = (
+                    {diagnostic} if len(self._warned) > 100 else self._warned | {diagnostic}
+                )
 
     def _checked(
         self,
@@ -190,8 +199,8 @@ class OrbitFilter:
                 continue
             wanted = self._settings.constellations
             tracks = choose_signals(observations[name], time_ns, satellite.memory, wanted)
-            tracks, warnings = self._tables.remove_biases(tracks, time_ns)
-            self._warn(warnings)
+            tracks, diagnostics = self._tables.remove_biases(tracks, time_ns)
+            self._warn(diagnostics)
             if not satellite.memory.running and satellite.start(tracks, time_ns, node):
                 events.append(Event(name, epochs.COLD_START))
             if satellite.memory.running:
@@ -203,7 +212,14 @@ class OrbitFilter:
             self._warn([satellite.orient(observations[satellite.name], node, time_ns, partner)])
             receivers.append(form_misfits(satellite, tracks, time_ns, node, *shared))
             if not receivers[-1].codes and np.isnan(receivers[-1].records.modelled.code_m).all():
-                self._warn([_NO_PRODUCTS.format(format_time(np.datetime64(time_ns, "ns")))])
+                self._warn(
+                    [
+                        Diagnostic.caution(
+                            "products-incomplete",
+                            _NO_PRODUCTS.format(format_time(np.datetime64(time_ns, "ns"))),
+                        )
+                    ]
+                )
         return receivers
 
     def _correct(

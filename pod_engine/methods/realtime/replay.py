@@ -9,6 +9,7 @@ import numpy as np
 
 from pod_engine.arcs.arc import repaired_receivers
 from pod_engine.arcs.inputs import Inputs, Solution
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import format_time
 from pod_engine.errors import InputError
 from pod_engine.methods.realtime import epochs
@@ -33,7 +34,7 @@ _MOST_LISTED = 200
 @dataclass
 class _Run:
     journals: list[Journal]
-    warnings: list[str] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
     durations: list[tuple[np.datetime64, float]] = field(default_factory=list)
     events: list[tuple[np.datetime64, Event]] = field(default_factory=list)
     range_residuals_m: dict[tuple[str, str], list[float]] = field(default_factory=dict)
@@ -45,7 +46,7 @@ def solve(inputs: Inputs, settings: RealtimeSettings) -> Solution:
     inputs = replace(inputs, receivers=tuple(receiver for receiver, _ in repaired))
     with inputs.progress.stage("Filter", 0.3):
         run = _replay(inputs, settings)
-    run.warnings = [*(warning for _, own in repaired for warning in own), *run.warnings]
+    run.diagnostics = [*(diagnostic for _, own in repaired for diagnostic in own), *run.diagnostics]
     orbits, findings = [journal.orbit() for journal in run.journals], _findings(run)
     for orbit, journal in zip(orbits, run.journals, strict=True):
         if np.isnan(orbit.position_m).all():
@@ -88,7 +89,7 @@ def _replay(inputs: Inputs, settings: RealtimeSettings) -> _Run:
             run.range_residuals_m.setdefault(key, []).append(residual_m)
         if count % _EPOCHS_PER_REPORT == 0:
             inputs.progress.say(f"Filter, at {format_time(time_gps)}")
-    run.warnings = live.warnings
+    run.diagnostics = live.diagnostics
     return run
 
 
@@ -99,7 +100,7 @@ def _findings(run: _Run) -> Findings:
     findings = Findings(
         [Statistic.of(duration_s, subject, "timing", "epoch", unit="s")],
         [Series(subject, "timing", {"time_gps": time_gps, "duration_s": duration_s})],
-        run.warnings,
+        run.diagnostics,
     )
     counts = Counter((event.subject, event.kind) for _, event in run.events)
     for (pair, instrument), values_m in run.range_residuals_m.items():
@@ -122,8 +123,11 @@ def _findings(run: _Run) -> Findings:
             first = next(t for t, *event in listed if event == [name, kind])
             what = "started again cold" if kind == epochs.RESTART else "allowed for a maneuver"
             when = "once, at" if count == 1 else f"{count} times, first at"
-            findings.warnings.append(
-                f"For {name} the filter {what} {when} {format_time(first)}. "
-                "The orbit is less accurate for some minutes after that."
+            findings.diagnostics.append(
+                Diagnostic.caution(
+                    "filter-event",
+                    f"For {name} the filter {what} {when} {format_time(first)}. The orbit is less "
+                    "accurate for some minutes after that.",
+                )
             )
     return findings

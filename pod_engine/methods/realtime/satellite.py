@@ -4,6 +4,7 @@ import numpy as np
 
 from pod_engine.arrays import Floats
 from pod_engine.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M, SPEED_OF_LIGHT_M_S
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import orbital_axes
 from pod_engine.estimation.kalman import KalmanFilter
 from pod_engine.gnss.antennas import ReceiverAntenna
@@ -123,7 +124,7 @@ class Satellite:
 
     def orient(
         self, epoch: ReceiverEpoch, node: int, time_ns: int, partner: "Satellite | None"
-    ) -> str:
+    ) -> Diagnostic | None:
         """Hold the latest measured attitude against the orbit, or else follow the nominal law.
 
         Returns a warning, if one is due.
@@ -141,7 +142,7 @@ class Satellite:
             memory.attitude_ns is not None
             and time_ns - memory.attitude_ns <= LONGEST_BRIDGE_S * 1e9
         ):
-            return ""
+            return None
         backward = memory.backward if direction == "auto" else direction == "backward"
         law = law_in_words(self.spacecraft, backward=backward)
         matrix, body = _FORWARD * _HALF_TURN if backward else _FORWARD, self.spacecraft
@@ -167,7 +168,10 @@ class Satellite:
                     "partner's observations, or set flight_direction"
                 )
         memory.body_to_orbital = matrix.tolist()
-        return f"Where {self.name} has no attitude data, the nominal attitude is used: {law}."
+        return Diagnostic.caution(
+            "nominal-attitude",
+            f"Where {self.name} has no attitude data, the nominal attitude is used: {law}.",
+        )
 
     def _advance(self, node: int, lapse_s: float, decay: float) -> tuple[Floats, Floats, Floats]:
         row = node - self.memory.forecast_node + motion.REACH_NODES

@@ -11,6 +11,7 @@ from pod_engine.arrays import Floats, Integers, Times, rotate
 from pod_engine.compiled import kernel
 from pod_engine.constants import SPEED_OF_LIGHT_M_S
 from pod_engine.constellations import NUMBERS_EACH
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.earth_models import EarthModels
 from pod_engine.dynamics.force_model import ForceModel, ForceSettings
 from pod_engine.gnss.products.clocks import ClockValues
@@ -61,26 +62,26 @@ class Tables:
         self._tabulated: list[int] = []
         """The combinations that were asked for so far."""
         self._first_column, self._width = np.zeros(len(COMBINATIONS), np.int64), 0
-        self.warnings: tuple[str, ...] = ()
+        self.diagnostics: tuple[Diagnostic, ...] = ()
 
     def use(self, gnss: GnssProducts, earth: EarthModels) -> None:
         """Replace the products."""
         self.gnss, self._earth, self._chunk = gnss, earth, None
 
-    def remove_biases(self, tracks: Tracks, time_ns: int) -> tuple[Tracks, list[str]]:
+    def remove_biases(self, tracks: Tracks, time_ns: int) -> tuple[Tracks, list[Diagnostic]]:
         """`Biases.remove_from` for one epoch, with the values of the node before it."""
         node = nearest_node(time_ns)
         row = self._row(node) + time_ns // STEP_NS - node
-        corrections, warnings = [], []
+        corrections, diagnostics = [], []
         numbers, combinations = tracks.transmitter.tolist(), tracks.combination.tolist()
         for key in zip(numbers, combinations, tracks.signals, strict=True):
             if key not in self._biases:
                 self._biases[key], incomplete = self._corrections_m(*key)
-                warnings += self.gnss.biases.remove_from(tracks)[1] if incomplete else []
+                diagnostics += self.gnss.biases.remove_from(tracks)[1] if incomplete else []
             corrections.append(self._biases[key][row])
         table_m = np.array(corrections)
         code_m, phase_m = tracks.code_m + table_m[:, :2], tracks.phase_m + table_m[:, 2:]
-        return replace(tracks, code_m=code_m, phase_m=phase_m), warnings
+        return replace(tracks, code_m=code_m, phase_m=phase_m), diagnostics
 
     def forces(self, node: int, first: int, count: int) -> ForceModel:
         """The force model at `count` nodes from `first` on, all within the margin of `node`."""
@@ -148,7 +149,7 @@ class Tables:
             time_gps = (nodes * STEP_NS).astype("datetime64[ns]")
             self._model = ForceModel(time_gps, self._earth, self._settings)
             self._sun_m = rotate(self._model.rotation.to_terrestrial, self._model.sun_m)
-            self._chunk, self.warnings = chunk, self._model.warnings
+            self._chunk, self.diagnostics = chunk, self._model.diagnostics
             self._constellations.clear()
             self._biases.clear()
         return row + MARGIN_NODES
@@ -157,8 +158,8 @@ class Tables:
         self, transmitter: int, combination: int, signals: tuple[str, ...]
     ) -> tuple[Floats, bool]:
         blank = _everywhere(self._model.time_gps, [transmitter], [combination], 0.0, signals)
-        corrected, warnings = self.gnss.biases.remove_from(blank)
-        return np.hstack([corrected.code_m, corrected.phase_m]), bool(warnings)
+        corrected, diagnostics = self.gnss.biases.remove_from(blank)
+        return np.hstack([corrected.code_m, corrected.phase_m]), bool(diagnostics)
 
     def _constellation(self, shift_ns: int) -> _Constellation:
         inner = slice(MARGIN_NODES, -MARGIN_NODES)

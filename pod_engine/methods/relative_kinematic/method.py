@@ -16,7 +16,7 @@ from pod_engine.adjustment.ambiguities.fixing import (
 )
 from pod_engine.adjustment.editing import solve_and_edit
 from pod_engine.adjustment.findings import double_difference_statistic, fit_findings
-from pod_engine.adjustment.formal_errors import WEAK_M, weakness_warnings
+from pod_engine.adjustment.formal_errors import WEAK_M, weakness_diagnostics
 from pod_engine.adjustment.parameters.epoch_positions import epoch_adjustment, kinematic_orbit
 from pod_engine.arcs.arc import Arc, prepare_arcs
 from pod_engine.arcs.common_view import check_common_view, pair_name
@@ -24,6 +24,8 @@ from pod_engine.arcs.inputs import Inputs, Solution
 from pod_engine.arcs.settings import ObservationSettings, use_ranging_setting
 from pod_engine.arrays import Flags, Floats, norm, rotate
 from pod_engine.concurrency import map_concurrently
+from pod_engine.controls import controls
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.errors import InputError
 from pod_engine.estimation.baseline_filter import BaselineRanges, filter_baseline
@@ -37,7 +39,6 @@ from pod_engine.methods.relative_kinematic.single_differences import (
     Smoother,
     difference_receivers,
 )
-from pod_engine.quality import Doubt
 from pod_engine.result import Findings, Series, Statistic
 from pod_engine.settings import group, setting
 
@@ -85,10 +86,11 @@ def solve(inputs: Inputs, settings: RelativeKinematicSettings) -> Solution:
     """Solve the first satellite alone, and the second against it."""
     if len(inputs.receivers) > 2:
         raise InputError(
-            "relative-kinematic solves one pair. Choose two with --satellite, or use formation."
+            f"relative-kinematic solves one pair. Name two in {controls().satellites}, or use "
+            "formation."
         )
     first, second = arcs = prepare_arcs(inputs, settings)
-    findings = Findings(warnings=check_common_view(arcs))
+    findings = Findings(diagnostics=check_common_view(arcs))
     with inputs.progress.stage("Kinematic orbits", 0.4):
         alone = map_concurrently(lambda arc: _solve_alone(arc, settings), arcs)
         for _, _, own in alone:
@@ -214,11 +216,12 @@ def _ranges(
         Statistic.share(used, len(range_m), subject, "epochs", "with ranging"),
     ]
     if rejected.sum() > _SUSPECT_REJECTIONS * (used + rejected.sum()):
-        findings.warnings.append(
-            Doubt(
+        findings.diagnostics.append(
+            Diagnostic.doubt(
+                "ranges-contradict",
                 f"{rejected.sum()} of {used + rejected.sum()} ranges contradict the GPS baseline "
-                "and were left out. Check that the ranging is this pair's, in metres and in "
-                "GPS time."
+                "and were left out.",
+                "Check that the ranging is this pair's, in metres and in GPS time.",
             )
         )
     length_m = norm(apart_m)
@@ -267,5 +270,5 @@ def _baseline_findings(
             Series(subject, "formal_error", {"time_gps": time_gps, "3d_m": sigma_m}),
             Series(subject, "tracking", tracking),
         ],
-        weakness_warnings(f"baseline {subject}", sigma_m, 2 * WEAK_M),
+        weakness_diagnostics(f"baseline {subject}", sigma_m, 2 * WEAK_M),
     )

@@ -87,7 +87,12 @@ def describe(path: Path, named: bool) -> Entry:
         files = read_stored_file(path, named)
     except InputError as error:
         return Entry(str(path), "", [], [], [], str(error))
-    notes = [f"{f.path}: {w}" for f in files for w in f.warnings if w.startswith(NEARLY_READ)]
+    notes = [
+        each.of_file(file.path).message
+        for file in files
+        for each in file.diagnostics
+        if each.code == NEARLY_READ
+    ]
     used = [file for file in files if file.content is not None]
     return Entry(str(path), stamp, list(map(_part, used)), [file.sha256 for file in used], notes)
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pod_engine.controls import controls
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import format_time
 from pod_engine.formats.contents import InputFile
@@ -39,45 +41,57 @@ class LaserData:
 
 
 def select_laser_data(
-    orbits: Sequence[Orbit], evidence: Evidence, settings: LaserSettings, warnings: list[str]
+    orbits: Sequence[Orbit],
+    evidence: Evidence,
+    settings: LaserSettings,
+    diagnostics: list[Diagnostic],
 ) -> dict[str, LaserData]:
     """By satellite. What cannot be used is added to `warnings`, with counts."""
-    passes = _passes_by_satellite(evidence, warnings)
+    passes = _passes_by_satellite(evidence, diagnostics)
     if not passes:
         return {}
     network = Network(evidence.files)
     if not network.position_files:
         total = sum(len(one.flight_time_s) for own in passes.values() for one in own)
-        warnings.append(
-            f"The {total} SLR points were not used, as no file gives the stations' positions. Add "
-            "an SLRF SINEX file and the ILRS eccentricities."
+        diagnostics.append(
+            Diagnostic.note(
+                "slr-no-stations",
+                f"The {total} SLR points were not used, as no file gives the stations' positions.",
+                "Add an SLRF SINEX file and the ILRS eccentricities.",
+            )
         )
         return {}
     selected, handling = {}, _latest_handling(evidence.files.data_handling)
     for orbit in orbits:
         name = orbit.satellite
-        usable = _usable(passes.get(name, []), orbit, network, settings, warnings)
+        usable = _usable(passes.get(name, []), orbit, network, settings, diagnostics)
         if usable and handling:
             usable, notes = handled(usable, handling.content, evidence.spacecraft[name])
             evidence.used_files.add(handling.sha256)
-            warnings += notes
+            diagnostics += notes
         if usable:
             points, notes = laser_points(usable, network, evidence.earth)
             target, more_notes = laser_target(points, orbit, evidence)
-            warnings += notes + more_notes
+            diagnostics += notes + more_notes
             names = {p.station: network.site(p.station).name or p.station_name for p in usable}
             known = bool(target.depth_m) or reflector_m(name, evidence) is not None
             if not known:
-                warnings.append(
-                    f"The laser reflector of {name} is taken to be at its centre of mass. Set "
-                    "reflector_m in a [[spacecraft]] table of --config."
+                diagnostics.append(
+                    Diagnostic.note(
+                        "reflector-assumed",
+                        f"The laser reflector of {name} is taken to be at its centre of mass.",
+                        f"Set reflector_m in {controls().definition}.",
+                    )
                 )
             selected[name] = LaserData(points, target, names, known)
-    warnings += network.warnings
+    diagnostics += network.diagnostics
     if selected and len(network.position_files) > 1:
-        warnings.append(
-            f"{len(network.position_files)} files give station positions. The latest, "
-            f"{network.position_files[0]}, is used for every station and date that it has."
+        diagnostics.append(
+            Diagnostic.note(
+                "station-files",
+                f"{len(network.position_files)} files give station positions. The latest, "
+                f"{network.position_files[0]}, is used for every station and date that it has.",
+            )
         )
     evidence.used_files.update(network.used_files)
     return selected
@@ -98,23 +112,29 @@ def compare_with_laser(
         if modelled.any()
         else (located & ~visible).sum(),
     }
-    warnings = [
-        f"{count} of {len(located)} SLR points of {name} {reason}, and were not used."
+    diagnostics = [
+        Diagnostic.note(
+            "slr-points-unused",
+            f"{count} of {len(located)} SLR points of {name} {reason}, and were not used.",
+        )
         for reason, count in lost.items()
         if count
     ]
     if not modelled.any():
-        return Findings(warnings=warnings)
+        return Findings(diagnostics=diagnostics)
     size_m = np.abs(fit.residual_m)
     sigma_m = 1.4826 * float(np.median(size_m[modelled]))
     limit_m = max(settings.outlier_m, settings.outlier_sigmas * sigma_m)
     kept = modelled & (size_m <= limit_m)
     if (outliers := modelled & ~kept).sum() > _NOTABLE_OUTLIERS * modelled.sum():
         stations = counted(Counter(points.station[outliers].tolist()))
-        warnings.append(
-            f"{outliers.sum()} of {modelled.sum()} SLR points of {name} are off by over "
-            f"{limit_m:.2f} m and were left out: {stations}. A station that an earthquake moved "
-            "needs the ITRF's post-seismic SINEX file."
+        diagnostics.append(
+            Diagnostic.note(
+                "slr-outliers",
+                f"{outliers.sum()} of {modelled.sum()} SLR points of {name} are off by over "
+                f"{limit_m:.2f} m and were left out: {stations}.",
+                "A station that an earthquake moved needs the ITRF's post-seismic SINEX file.",
+            )
         )
     subsets = conditions.subsets([name], points.time_gps)
     findings = laser_findings(name, points, fit, modelled, kept, subsets, data.station_names)
@@ -126,7 +146,7 @@ def compare_with_laser(
         Statistic.share(int(kept.sum()), int(modelled.sum()), name, "slr", "kept"),
         Statistic.share(int((located & ~visible).sum()), int(located.sum()), name, "slr", "masked"),
     ]
-    findings.warnings += warnings
+    findings.diagnostics += diagnostics
     if not data.reflector_known:  # the residuals show the reflector's offset, not the orbit's error
         findings.statistics = [replace(row, independent=False) for row in findings.statistics]
     if data.target.body_to_terrestrial is not None and (
@@ -148,12 +168,18 @@ def _latest_handling(files: Kind[list[Handling]]) -> InputFile[list[Handling]] |
     return max(files, key=latest, default=None)
 
 
-def _passes_by_satellite(evidence: Evidence, warnings: list[str]) -> dict[str, list[LaserPass]]:
+def _passes_by_satellite(
+    evidence: Evidence, diagnostics: list[Diagnostic]
+) -> dict[str, list[LaserPass]]:
     passes: dict[str, list[LaserPass]] = {}
     others: Counter[str] = Counter()
     for file in distinct(evidence.files.laser_ranges):
         if not file.content.passes:
-            warnings.append(f"{file.path}: it holds no laser ranges that Podium can use.")
+            diagnostics.append(
+                Diagnostic.note(
+                    "file-empty", f"{file.path}: it holds no laser ranges that Podium can use."
+                )
+            )
         for one in file.content.passes:
             known = evidence.fleet.find(one.ilrs_id)
             name = known.name if known else evidence.fleet.name(one.satellite or one.ilrs_id)
@@ -163,7 +189,11 @@ def _passes_by_satellite(evidence: Evidence, warnings: list[str]) -> dict[str, l
                 passes.setdefault(name, []).append(one)
                 evidence.used_files.add(file.sha256)
     if others:
-        warnings.append(f"SLR data of other satellites were not used: {counted(others)}.")
+        diagnostics.append(
+            Diagnostic.note(
+                "slr-of-others", f"SLR data of other satellites were not used: {counted(others)}."
+            )
+        )
     return passes
 
 
@@ -172,7 +202,7 @@ def _usable(
     orbit: Orbit,
     network: Network,
     settings: LaserSettings,
-    warnings: list[str],
+    diagnostics: list[Diagnostic],
 ) -> list[LaserPass]:
     name, (start, end) = orbit.satellite, orbit.time_gps[[0, -1]]
     usable, outside, unwanted, total = [], 0, 0, 0
@@ -190,16 +220,26 @@ def _usable(
         else:
             usable.append(one)
     if outside:
-        warnings.append(
-            f"{outside} of {total} SLR points of {name} lie outside its orbit, which runs from "
-            f"{format_time(start)} to {format_time(end)}."
+        diagnostics.append(
+            Diagnostic.note(
+                "slr-outside-orbit",
+                f"{outside} of {total} SLR points of {name} lie outside its orbit, which runs "
+                f"from {format_time(start)} to {format_time(end)}.",
+            )
         )
     if unknown:
-        warnings.append(
-            f"No station file has {counted(unknown)}, which tracked {name}. Add a newer SINEX file."
+        diagnostics.append(
+            Diagnostic.note(
+                "slr-station-unknown",
+                f"No station file has {counted(unknown)}, which tracked {name}.",
+                "Add a newer SINEX file.",
+            )
         )
     if unwanted and not usable:
-        warnings.append(
-            f"The station lists leave out {unwanted} SLR points of {name}; none is left."
+        diagnostics.append(
+            Diagnostic.note(
+                "slr-all-excluded",
+                f"The station lists leave out {unwanted} SLR points of {name}; none is left.",
+            )
         )
     return usable

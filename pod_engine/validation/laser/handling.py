@@ -8,6 +8,7 @@ import numpy as np
 
 from pod_engine.arrays import Flags
 from pod_engine.constants import SPEED_OF_LIGHT_M_S
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.leap_seconds import gps_to_utc
 from pod_engine.earth.time import DAY_S, add_seconds, seconds_since
 from pod_engine.formats.laser.data_handling import EXCLUSIONS, Handling
@@ -20,7 +21,7 @@ _SAME_COLOUR_M = 250e-9  # the file says 501 for every green laser, and 1001 for
 
 def handled(
     passes: Sequence[LaserPass], records: Sequence[Handling], spacecraft: Spacecraft
-) -> tuple[list[LaserPass], list[str]]:
+) -> tuple[list[LaserPass], list[Diagnostic]]:
     """The passes that may be used, less their known biases. A target's own record comes first."""
     by_station: dict[str, list[Handling]] = {}
     for record in sorted(records, key=lambda record: bool(record.target)):
@@ -62,7 +63,11 @@ def handled(
             )
         )
     return kept, [
-        f"The Data Handling File {verb} SLR points of {spacecraft.name} from {counted(points)}."
+        Diagnostic.note(
+            "slr-data-handling",
+            f"The Data Handling File {verb} SLR points of {spacecraft.name} from "
+            f"{counted(points)}.",
+        )
         for verb, points in (("leaves out", excluded), ("corrects", +corrected))
         if points
     ]

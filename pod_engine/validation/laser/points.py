@@ -9,6 +9,7 @@ import numpy as np
 
 from pod_engine.arrays import AnyArray, Flags, Floats, Integers, Times, rotate, rotate_back
 from pod_engine.constants import SPEED_OF_LIGHT_M_S
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.earth_models import EarthModels
 from pod_engine.earth import station_tides
 from pod_engine.earth.frames import EarthRotation, earth_rotation
@@ -40,7 +41,7 @@ class LaserPoints:
 
 def laser_points(
     passes: Sequence[LaserPass], network: Network, earth: EarthModels
-) -> tuple[LaserPoints, list[str]]:
+) -> tuple[LaserPoints, list[Diagnostic]]:
     """The passes are of stations that the network knows. A range given twice counts once."""
     passes = sorted(passes, key=lambda one: (one.transmit_time_gps[0], one.station))
     numbers = np.repeat(np.arange(len(passes)), [len(one.flight_time_s) for one in passes])
@@ -62,16 +63,23 @@ def laser_points(
     station_m = np.array(placed_m)[numbers]
     rotation = earth_rotation(time_gps, earth.orientation)
     moved_m, unloaded = _tides_m(time_gps, station, station_m, rotation, network, earth)
-    warnings = []
+    diagnostics = []
     if bare := Counter(station[~np.array(centred)[numbers]].tolist()):
-        warnings.append(
-            f"No eccentricity is valid for the SLR stations {counted(bare)}, so their markers are "
-            "used, which can be metres off. Add the ILRS eccentricity file."
+        diagnostics.append(
+            Diagnostic.note(
+                "eccentricity-missing",
+                f"No eccentricity is valid for the SLR stations {counted(bare)}, so their markers "
+                "are used, which can be metres off.",
+                "Add the ILRS eccentricity file.",
+            )
         )
     if unloaded:
-        warnings.append(
-            f"Ocean loading is left out for the SLR stations {', '.join(unloaded)}. Add a BLQ file "
-            "that has them."
+        diagnostics.append(
+            Diagnostic.note(
+                "ocean-loading-missing",
+                f"Ocean loading is left out for the SLR stations {', '.join(unloaded)}.",
+                "Add a BLQ file that has them.",
+            )
         )
     _, latitude_rad, height_m = erfa.gc2gd(erfa.GRS80, station_m)
     air = Air(
@@ -87,7 +95,7 @@ def laser_points(
     points = LaserPoints(
         time_gps, range_m, station, numbers, station_m + moved_m, air, *applied, rotation
     )
-    return points, [*warnings, *rotation.warnings]
+    return points, [*diagnostics, *rotation.diagnostics]
 
 
 def counted(points: Counter[str]) -> str:

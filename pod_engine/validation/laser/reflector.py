@@ -3,6 +3,7 @@
 import numpy as np
 
 from pod_engine.arrays import Flags, rotate_back, unit
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.result import Findings, Statistic
 from pod_engine.validation.laser.model import LaserResiduals, Target
 from pod_engine.validation.laser.points import LaserPoints
@@ -27,9 +28,12 @@ def fit_reflector(
         count, normal = len(np.unique(passes[kept])), sight[kept].T @ sight[kept]
         if count < FEWEST_PASSES or np.linalg.cond(normal) > _WORST_CONDITION:
             return Findings(
-                warnings=[
-                    f"The reflector of {name} is not fitted: that takes {FEWEST_PASSES} passes in "
-                    f"different directions, and there are {count}."
+                diagnostics=[
+                    Diagnostic.note(
+                        "reflector-not-fitted",
+                        f"The reflector of {name} is not fitted: that takes {FEWEST_PASSES} "
+                        f"passes in different directions, and there are {count}.",
+                    )
                 ]
             )
         used, inverse = kept, np.linalg.inv(normal)
@@ -48,9 +52,10 @@ def fit_reflector(
         Statistic(name, CHECK, "all", axis, "m", count, value, std=sigma, independent=False)
         for axis, value, sigma in zip("xyz", place_m.tolist(), sigma_m.tolist(), strict=True)
     ]
-    note = (
+    note = Diagnostic.note(
+        "reflector-fitted",
         f"Fitted to {count} passes, the reflector of {name} is at reflector_m = "
-        f"[{', '.join(f'{value:.3f}' for value in place_m)}], to {1e3 * sigma_m.max():.0f} mm. "
-        "That includes the orbit's own mean error."
+        f"[{', '.join(f'{value:.3f}' for value in place_m)}], to {1000.0 * sigma_m.max():.0f} "
+        "mm. That includes the orbit's own mean error.",
     )
-    return Findings(statistics, warnings=[note])
+    return Findings(statistics, diagnostics=[note])

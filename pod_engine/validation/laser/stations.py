@@ -4,6 +4,7 @@ import erfa
 import numpy as np
 
 from pod_engine.arrays import Floats
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.station_tides import local_axes
 from pod_engine.earth.time import DAY_S, format_time, seconds_since
 from pod_engine.formats.contents import InputFile
@@ -34,9 +35,12 @@ class Network:
         self._notes: dict[str, set[str]] = {}
 
     @property
-    def warnings(self) -> list[str]:
+    def diagnostics(self) -> list[Diagnostic]:
         """On the stations that were placed so far."""
-        return [f"{note}: {', '.join(sorted(codes))}." for note, codes in self._notes.items()]
+        return [
+            Diagnostic.note("station-motion", f"{note}: {', '.join(sorted(codes))}.")
+            for note, codes in self._notes.items()
+        ]
 
     def site(self, station: str) -> Site:
         """The station's name and DOMES number; empty if no file has them."""

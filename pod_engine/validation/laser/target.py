@@ -3,6 +3,7 @@
 import numpy as np
 
 from pod_engine.arrays import Floats, dot, rotate, rotate_back
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.formats.files import latest_first
 from pod_engine.spacecraft.attitude import AttitudeSeries, measured_attitude
@@ -14,7 +15,9 @@ from pod_engine.validation.orbit_differences import states_at
 from pod_engine.validation.orbit_files import join_arcs, orbits_by_satellite
 
 
-def laser_target(points: LaserPoints, orbit: Orbit, evidence: Evidence) -> tuple[Target, list[str]]:
+def laser_target(
+    points: LaserPoints, orbit: Orbit, evidence: Evidence
+) -> tuple[Target, list[Diagnostic]]:
     """With the method's attitude; else with measured attitude, and nominal where there is none."""
     name = orbit.satellite
     spacecraft, body_m = evidence.spacecraft[name], reflector_m(name, evidence)
@@ -46,8 +49,12 @@ def laser_target(points: LaserPoints, orbit: Orbit, evidence: Evidence) -> tuple
     law = min(choices, key=misfit_m)
     why = ", which fits the laser ranges better than the reverse" if len(choices) > 1 else ""
     return choices[law], [
-        f"No attitude data cover {missing.sum()} SLR points of {name}. The nominal attitude is "
-        f"used: {law}{why}. Add the attitude file."
+        Diagnostic.note(
+            "slr-nominal-attitude",
+            f"No attitude data cover {missing.sum()} SLR points of {name}. The nominal attitude "
+            f"is used: {law}{why}.",
+            "Add the attitude file.",
+        )
     ]
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from pod_engine.adjustment.dynamic.burns import too_many_burns
 from pod_engine.arrays import Floats, Times, dot, norm, unit
 from pod_engine.constants import EARTH_GM_M3_S2
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import SECOND, add_seconds, format_time, seconds_since, typical_step_s
-from pod_engine.quality import Doubt
 from pod_engine.result import Findings, Series, Statistic
 from pod_engine.validation.evidence import Evidence
 from pod_engine.validation.free_fall import FreeFall, free_fall
@@ -41,7 +41,7 @@ def maneuvers(
 ) -> tuple[Times, Findings]:
     """The spans of the subset `maneuver`, as rows of start and end, and the findings."""
     name, findings = orbit.satellite, Findings()
-    told = _logged(name, evidence) + _named(orbit, evidence, settings, findings.warnings)
+    told = _logged(name, evidence) + _named(orbit, evidence, settings, findings.diagnostics)
     told = [one for one in told if _overlaps(one, orbit.time_gps[0], orbit.time_gps[-1], 0.0)]
     seen: list[Maneuver] = []
     fall = free_fall(orbit, evidence.earth, _STEP_S, _DEGREE) if settings.detect else None
@@ -49,14 +49,15 @@ def maneuvers(
         steps_m_s, steady_m_s2 = velocity_steps_m_s(fall)
         burns = find_burns(fall, steps_m_s, settings.smallest_m_s)
         if too_many_burns(len(burns), len(steps_m_s) * fall.step_s):
-            findings.warnings.append(
-                Doubt(
+            findings.diagnostics.append(
+                Diagnostic.doubt(
+                    "not-free-fall",
                     f"The orbit of {name} departs from free fall at {len(burns)} places, too many "
-                    "to be maneuvers. The orbit or the gravity field is wrong."
+                    "to be maneuvers. The orbit or the gravity field is wrong.",
                 )
             )
             burns = []
-        findings.warnings += _displacement_warnings(name, fall, steps_m_s, steady_m_s2)
+        findings.diagnostics += _displacement_diagnostics(name, fall, steps_m_s, steady_m_s2)
         seen = [Maneuver(**vars(burn), sources=("orbit",)) for burn in burns]
         findings.series += _indicators(name, fall, steps_m_s)
         searched = int(np.isfinite(steps_m_s[:, 0]).sum())
@@ -64,9 +65,12 @@ def maneuvers(
             Statistic.share(searched, len(steps_m_s), name, "maneuvers", "searched")
         )
     elif settings.detect:
-        findings.warnings.append(
-            f"The orbit of {name} was not searched for maneuvers: its {len(orbit.time_gps)} epochs "
-            f"at {typical_step_s(orbit.time_gps):g} s are too few or too far apart."
+        findings.diagnostics.append(
+            Diagnostic.note(
+                "maneuvers-not-searched",
+                f"The orbit of {name} was not searched for maneuvers: its {len(orbit.time_gps)} "
+                f"epochs at {typical_step_s(orbit.time_gps):g} s are too few or too far apart.",
+            )
         )
     every = _merged(told + seen)
     start_gps = np.array([one.start_gps for one in every], "datetime64[ns]")
@@ -101,9 +105,9 @@ def known_maneuver_ends(orbit: Orbit, evidence: Evidence, settings: ManeuverSett
     return add_seconds(start_gps, np.nan_to_num([one.duration_s for one in told]))
 
 
-def _displacement_warnings(
+def _displacement_diagnostics(
     name: str, fall: FreeFall, steps_m_s: Floats, steady_m_s2: Floats
-) -> list[str]:
+) -> list[Diagnostic]:
     """A point beside the centre of mass needs a steady push to stay there (Hill's equations)."""
     searched = int(np.isfinite(steps_m_s[:, 0]).sum())
     if not steady_m_s2.any():
@@ -111,19 +115,20 @@ def _displacement_warnings(
     rate2 = EARTH_GM_M3_S2 / np.nanmean(norm(fall.position_m)) ** 3
     # A step spans ten minutes, and the mean of many is known as well as that of independent ones.
     sigma_m_s2 = step_noise_m_s(steps_m_s) / 300.0 * np.sqrt(600.0 / (searched * fall.step_s))
-    warnings: list[str] = []
+    diagnostics: list[Diagnostic] = []
     for axis, stiffness, sides in ((0, -3 * rate2, "above"), (2, rate2, "to the left of")):
         if abs(steady_m_s2[axis]) > _SURFACE_FORCES_M_S2 + 3 * sigma_m_s2[axis]:
             offset_m = steady_m_s2[axis] / stiffness
             side = sides if offset_m > 0 else "below" if axis == 0 else "to the right of"
-            warnings.append(
-                Doubt(
+            diagnostics.append(
+                Diagnostic.doubt(
+                    "displaced-from-centre-of-mass",
                     f"The orbit of {name} moves like a point {abs(offset_m):.1f} m {side} the "
-                    "centre of mass. Unless it thrusts all the time, check the antenna offset and "
-                    "the attitude."
+                    "centre of mass.",
+                    "Unless it thrusts all the time, check the antenna offset and the attitude.",
                 )
             )
-    return warnings
+    return diagnostics
 
 
 def _logged(name: str, evidence: Evidence) -> list[Maneuver]:
@@ -145,7 +150,7 @@ def _logged(name: str, evidence: Evidence) -> list[Maneuver]:
 
 
 def _named(
-    orbit: Orbit, evidence: Evidence, settings: ManeuverSettings, warnings: list[str]
+    orbit: Orbit, evidence: Evidence, settings: ManeuverSettings, diagnostics: list[Diagnostic]
 ) -> list[Maneuver]:
     found = []
     for text in settings.known:
@@ -153,12 +158,22 @@ def _named(
         name = evidence.fleet.name(satellite or orbit.satellite)
         one = Maneuver(np.datetime64(start, "ns"), 0.0, _UNKNOWN, ("user",))
         if name not in evidence.spacecraft:
-            warnings.append(f"The maneuver {text} is of no satellite in this run.")
+            diagnostics.append(
+                Diagnostic.note(
+                    "maneuver-of-another-satellite",
+                    f"The maneuver {text} is of no satellite in this run.",
+                )
+            )
         elif name == orbit.satellite:
             found.append(one)
             if not _overlaps(one, orbit.time_gps[0], orbit.time_gps[-1], 0.0):
                 first, last = map(format_time, orbit.time_gps[[0, -1]])
-                warnings.append(f"The maneuver {text} is outside the orbit, {first} to {last}.")
+                diagnostics.append(
+                    Diagnostic.note(
+                        "maneuver-outside-orbit",
+                        f"The maneuver {text} is outside the orbit, {first} to {last}.",
+                    )
+                )
     return found
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 import numpy as np
 
 from pod_engine.arrays import Flags, Floats, Integers, Times, dot, norm, unit
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import format_time, seconds_since, typical_step_s
 from pod_engine.interpolation import interpolate
@@ -40,9 +41,9 @@ def compare_with_ranging(
     known = np.isfinite(range_m)
     counts = np.bincount(segment, known)
     known &= counts[segment] >= _SHORTEST_SEGMENT
-    warnings = _coverage(ranging, first, second, time_gps[known])
+    diagnostics = _coverage(ranging, first, second, time_gps[known])
     if not known.any():
-        return Findings(warnings=warnings)
+        return Findings(diagnostics=diagnostics)
     bias_m = np.bincount(segment, np.where(known, range_m, 0.0)) / np.maximum(counts, 1)
     range_m = np.where(known, range_m - bias_m[segment], np.nan)
 
@@ -81,7 +82,7 @@ def compare_with_ranging(
         Series(subject, check, residuals),
         Series(subject, f"{check}_segments", segments, brief=True),
     ]
-    return Findings(statistics, series, warnings)
+    return Findings(statistics, series, diagnostics)
 
 
 def _at_orbit_epochs(ranging: Ranging, epochs_gps: Times) -> tuple[Times, Floats, Integers]:
@@ -117,7 +118,9 @@ def _differenced(time_gps: Times, range_m: Floats, segment: Integers) -> Floats:
     return np.asarray(np.r_[np.where(adjacent, np.diff(range_m) / step_s, np.nan), np.nan])
 
 
-def _coverage(ranging: Ranging, first: Orbit, second: Orbit, compared_gps: Times) -> list[str]:
+def _coverage(
+    ranging: Ranging, first: Orbit, second: Orbit, compared_gps: Times
+) -> list[Diagnostic]:
     solved_gps = first.time_gps[np.isfinite(first.position_m[:, 0])]
     spacing = max(typical_step_s(ranging.time_gps) / max(typical_step_s(solved_gps), 1e-3), 1.0)
     if len(compared_gps) * spacing >= (1 - NOTABLE_SHORTFALL) * max(len(solved_gps), 1):
@@ -127,7 +130,10 @@ def _coverage(ranging: Ranging, first: Orbit, second: Orbit, compared_gps: Times
         for part in (ranging, first, second)
     )
     return [
-        f"The {len(ranging.time_gps)} {ranging.instrument} values check {len(compared_gps)} of the "
-        f"{len(solved_gps)} epochs. They run {ranged}, the orbit of {first.satellite} {one}, and "
-        f"that of {second.satellite} {other}."
+        Diagnostic.note(
+            "ranging-incomplete",
+            f"The {len(ranging.time_gps)} {ranging.instrument} values check {len(compared_gps)} "
+            f"of the {len(solved_gps)} epochs. They run {ranged}, the orbit of {first.satellite} "
+            f"{one}, and that of {second.satellite} {other}.",
+        )
     ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from pod_engine.arcs.inputs import RangeObservations
 from pod_engine.arrays import Floats
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import seconds_since, typical_step_s
 from pod_engine.formats.contents import InputFile
 from pod_engine.formats.tracking import RangeSeries
@@ -31,7 +32,7 @@ def select_ranging(
     files: Sequence[InputFile[RangeSeries]],
     names: Sequence[str],
     fleet: Fleet,
-    warnings: list[str] | None = None,
+    diagnostics: list[Diagnostic] | None = None,
     *,
     screened: bool = True,
 ) -> list[Ranging]:
@@ -47,8 +48,9 @@ def select_ranging(
         if len(series.time_gps) and len(pair) == 2 and set(pair) <= set(names):
             key = pair[0], pair[1], series.instrument
             groups.setdefault(key, []).append((file.sha256, series))
-        elif warnings is not None:
-            warnings.append(f"{file.path}: {_why_unused(series, pair, names)}")
+        elif diagnostics is not None:
+            unused = Diagnostic.note("ranges-unused", _why_unused(series, pair, names))
+            diagnostics.append(unused.of_file(file.path))
     return [_merged(*key, parts, screened) for key, parts in sorted(groups.items())]
 
 

@@ -23,7 +23,7 @@ PLACES_M = RADIUS_M * np.array([[0.0, 0.0, 1.0], [0.6, 0.0, 0.8], [0.36, -0.8, -
 
 def pull(models, day):
     table = geopotential(np.repeat(at(day), 3), models, ForceSettings())
-    return table.acceleration(PLACES_M), " ".join(table.warnings)
+    return table.acceleration(PLACES_M), " ".join(each.message for each in table.diagnostics)
 
 
 def test_a_short_field_in_other_constants_is_filled_to_the_whole():
@@ -43,7 +43,10 @@ def test_a_short_field_in_other_constants_is_filled_to_the_whole():
     filled = geopotential(time_gps, replace(models, own_gravity_field=short), tideless)
     expected = geopotential(time_gps, models, tideless).acceleration(PLACES_M)
     np.testing.assert_allclose(filled.acceleration(PLACES_M), expected, rtol=0, atol=1e-13)
-    assert "SHORT ends at degree 20. The higher degrees are those of EIGEN-6S" in filled.warnings[0]
+    assert (
+        "SHORT ends at degree 20. The higher degrees are those of EIGEN-6S"
+        in filled.diagnostics[0].message
+    )
 
 
 @pytest.mark.parametrize(
@@ -127,5 +130,5 @@ def test_a_radio_burst_does_not_heat_the_air():
     around = np.delete(weather.f107_sfu[day - 40 : day + 42], 40)
     assert around[38:42].min() <= air.drivers[0, 0] <= around[38:42].max()
     assert around.mean() - 2 < air.drivers[0, 1] <= around.mean()  # 2023-02-25 has one too
-    assert "2023-02-17" in air.warnings[0]
+    assert "2023-02-17" in air.diagnostics[0].message
     assert (radio_bursts_sfu(weather.f107_sfu) > 0).mean() < 0.005

@@ -91,12 +91,14 @@ def test_earlier_tables_win_and_later_ones_fill_in_without_a_jump():
     assert (pole_x[0], pole_x[-1]) == pytest.approx((0.2, 0.1))
     assert np.abs(np.diff(pole_x)).max() < 1e-3
     assert table.offset_rad / ARCSECOND_RAD == pytest.approx(1e-4)
-    assert table.warnings == ()
+    assert table.diagnostics == ()
 
 
 def test_predictions_and_missing_offsets_are_warned_of():
     table = replace(constant_table("t", np.arange(55400, 55410), 0.1), predicted=np.ones(10, bool))
-    predicted, offsets = earth_rotation(np.array([DAY]), [table]).warnings
+    predicted, offsets = (
+        each.message for each in earth_rotation(np.array([DAY]), [table]).diagnostics
+    )
     assert "predicted" in predicted
     assert "pole offsets" in offsets
 

@@ -10,11 +10,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.formats.text.unpacking import Unpacker
 from pod_engine.simulation.mission import Scenario, simulate
 from pod_engine.spacecraft.catalogue import amended
 from tests import published
 from tests.conftest import ROOT
+from tests.diagnostics import diagnosed
 
 DAY = date(2021, 6, 1)
 
@@ -82,7 +84,7 @@ def test_swarm_at_1_hz_with_its_attitude(follow, archive, swarm):
     follow("Swarm")
     result = summary("swarm-orbit")
     assert figure("swarm-orbit", "Swarm-A", "epochs", "solved", "count") == 7200
-    assert not any("nominal attitude" in warning for warning in result["warnings"])
+    assert not diagnosed(map(Diagnostic.from_json, result["diagnostics"]), "nominal-attitude")
     assert figure("swarm-orbit", "Swarm-A", "reference", "3d") < 0.03
 
 

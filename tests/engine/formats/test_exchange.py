@@ -17,8 +17,9 @@ from pod_engine.formats.laser.cpf import write_cpf
 from pod_engine.formats.orbits.oem_writer import write_oem
 from pod_engine.spacecraft.catalogue import find_spacecraft
 from pod_engine.spacecraft.designators import designator_of, ilrs_id_of
+from tests.diagnostics import diagnosed
 from tests.engine.formats.support import at, read
-from tests.engine.support import columns, error_3d_m, warned
+from tests.engine.support import columns, error_3d_m
 
 TRUTH = "grace-2010/truth/GRACE-B.sp3"
 
@@ -263,7 +264,7 @@ def test_a_log_names_the_burns_that_the_real_orbit_shows(data, tmp_path):
     burns = columns(result, "SPOT-5", "maneuvers")
     assert burns["source"].tolist() == ["log, orbit"] * 2
     assert burns["duration_s"].tolist() == [2.5, 2.5]
-    assert warned(result, "s6aman.txt", "not in this run")
+    assert diagnosed(result, "maneuver-log-unused", "s6aman.txt")
 
 
 def test_exports_of_a_result_validate_against_their_source(data, tmp_path):

@@ -15,7 +15,7 @@ from pod_engine.formats.files import Files
 from pod_engine.gnss.antennas import transmitter_entries
 from pod_engine.gnss.products.selection import select_products
 from pod_engine.gnss.signals.combinations import COMBINATIONS, MODES
-from pod_engine.quality import Doubt
+from tests.diagnostics import diagnosed
 from tests.engine.gnss.ground import fit_station
 
 ESBC = "esbc-2020-06-25", (3582105.291, 532589.731, 5232754.805)
@@ -43,7 +43,9 @@ class Station:
         findings = fix_single_receivers([solved], gnss, FixingSettings())[1]
         columns = findings.series[0].columns
         long = columns["length_s"] > LONG_S
-        return {name: values[long] for name, values in columns.items()}, findings.warnings
+        return {name: values[long] for name, values in columns.items()}, [
+            each.message for each in findings.diagnostics
+        ]
 
 
 def shares(passes, system):
@@ -132,8 +134,7 @@ def test_wuhans_biases_assume_the_antennas_though_the_file_does_not_say_so(wuhan
 
 
 def test_an_antex_older_than_the_data_is_doubted_and_its_changed_vehicles_left_out(wuhan):
-    warnings = wuhan.as_given.warnings
-    assert not any("harmless" in text for text in warnings)
-    assert any(isinstance(text, Doubt) and "4.0 years before the arc" in text for text in warnings)
-    assert any("G04, G18 are other vehicles" in text for text in warnings)
+    assert not diagnosed(wuhan.as_given, "antex-mismatch", "harmless")
+    assert diagnosed(wuhan.as_given, "antex-outdated", "4.0 years")[0].affects_verdict
+    assert any("G04, G18" in each.text for each in wuhan.as_given.diagnostics)
     assert not {4, 18} & set(wuhan.as_given.antennas)

@@ -17,6 +17,7 @@ from pod_engine.formats.orbits.sp3 import write_sp3
 from pod_engine.formats.rinex.clock import write_clock
 from pod_engine.formats.text.table import write_csv
 from pod_engine.spacecraft.catalogue import find_spacecraft
+from tests.diagnostics import diagnosed
 from tests.engine.methods.altered_day import NAME, START, Day
 from tests.engine.support import (
     columns,
@@ -24,7 +25,6 @@ from tests.engine.support import (
     error_3d_m,
     observations,
     statistic,
-    warned,
     write_altered,
 )
 
@@ -86,7 +86,7 @@ def test_passes_without_integer_nature_stay_float(day, tmp_path, method, hours):
     path = write_altered(tmp_path / "scrambled.rnx", day.records, values=values)
     result = day.solve(path, method=method, end=START + (3600 * hours - 10) * SECOND)
     assert statistic(result, NAME, "ambiguities", "narrow lane fixed").mean < 0.1
-    assert warned(result, "stay float")
+    assert diagnosed(result, "ambiguities-float")
 
 
 def test_a_weight_that_the_user_sets_is_kept(day, clean):
@@ -132,7 +132,7 @@ def test_a_gap_is_bridged_and_reported(day, tmp_path, minutes, most_m):
     )
     assert np.isfinite(result.orbits[0].position_m).all()
     assert error_3d_m(result, NAME) < most_m
-    assert warned(result, "gaps", f"{minutes} minutes")
+    assert diagnosed(result, "gap-bridged", f"{minutes} minutes")
     bridged, sigma_m = (
         result.orbits[0].columns["bridged"] == 1,
         result.orbits[0].columns["sigma_3d_m"],
@@ -154,8 +154,8 @@ def test_c1_without_p1_takes_the_code_bias(day, clean, tmp_path):
     corrected, uncorrected = day.solve(path), day.solve(path, without=["DCB"])
     code_m = [statistic(r, NAME, "residuals", "code").rms for r in (clean, corrected, uncorrected)]
     assert code_m[1] < 1.3 * code_m[0] < code_m[2]
-    assert warned(uncorrected, "C1C stands in")
-    assert not warned(corrected, "stands in")
+    assert diagnosed(uncorrected, "code-biases-missing", "C1C")
+    assert not diagnosed(corrected, "code-biases-missing")
 
 
 def test_overlapping_files_count_their_repeats(day, clean, tmp_path):
@@ -176,7 +176,7 @@ def test_only_the_days_own_products(day):
     assert solved[: 23 * 360 + 270].all()
     assert not solved[-60:].any()
     assert error_3d_m(result, NAME) < 0.02
-    assert warned(result, "do not cover", "23:45:10")
+    assert diagnosed(result, "products-incomplete", "23:45:10")
 
 
 def test_missing_product_values_are_never_bridged(day, clean, tmp_path):
@@ -194,8 +194,8 @@ def test_missing_product_values_are_never_bridged(day, clean, tmp_path):
         rows = (residuals["prn"] == prn) & (seconds >= first_s) & (seconds <= last_s)
         assert rows.any()
         assert np.isnan(residuals["phase_m"][rows]).all()
-    assert warned(result, "no GPS orbit", "G17")
-    assert warned(result, "no GPS clock", "G14")
+    assert diagnosed(result, "transmitters-without-products", "orbit", "G17")
+    assert diagnosed(result, "transmitters-without-products", "clock", "G14")
     assert distance_m(result, clean) < 0.03
 
 
@@ -218,15 +218,15 @@ def test_an_antex_that_lacks_a_satellite_or_is_another_model(day, clean, tmp_pat
         text.replace("  G17     ", "  G37     ").replace("IGS05_1585", "IGS08_1700")
     )
     result = day.solve(day.rinex, tmp_path, without=[".atx"])
-    assert warned(result, "no GPS antenna", "G17")
-    assert warned(result, "IGS05_1585", "IGS08_1700")
+    assert diagnosed(result, "transmitters-without-products", "antenna", "G17")
+    assert diagnosed(result, "antex-mismatch", "IGS05_1585", "IGS08_1700")
     assert distance_m(day.solve(day.rinex, tmp_path), clean) == 0
 
 
 def test_a_satellite_outside_the_catalogue(day, clean, tmp_path):
     path = day.altered(tmp_path, marker="Cube 7")
     unknown = day.solve(path, without=["ATT"], method="kinematic")
-    assert warned(unknown, "CUBE-7", "not in the catalogue")
+    assert diagnosed(unknown, "spacecraft-undefined", "CUBE-7")
     assert statistic(unknown, "CUBE-7", "reference", "radial").mean == pytest.approx(0.41, abs=0.03)
     own = pod_engine.Spacecraft(name="CUBE-7", antenna_l1_m=(0, 0, -0.4143), sphere_area_m2=1.2)
     assert error_3d_m(day.solve(path, without=["ATT"], spacecraft=[own]), "CUBE-7") < 0.04
@@ -239,7 +239,7 @@ def test_attitude_from_a_csv_with_a_gap(day, clean, tmp_path):
     table |= dict(zip(("q0", "q1", "q2", "q3"), series.quaternion[keep].T, strict=True))
     (tmp_path / "attitude.csv").write_bytes(write_csv(table))
     result = day.solve(day.rinex, tmp_path, without=["ATT"])
-    assert warned(result, "attitude data", "miss", "against the velocity")
+    assert diagnosed(result, "attitude-gaps", "against the velocity")
     assert distance_m(result, clean) < 0.01
 
 
@@ -264,13 +264,13 @@ def test_a_gap_too_long_to_bridge_has_no_positions(day, tmp_path):
     assert not solved[730:3990].any()
     assert not solved[4730:].any()
     assert error_3d_m(result, NAME) < 0.03
-    assert warned(result, "up to 6 hours")
-    assert warned(result, "Only 18% of the epochs")
+    assert diagnosed(result, "gap-bridged", "6 hours")
+    assert diagnosed(result, "epochs-unsolved", "18%")
 
 
 def test_a_short_arc_says_that_it_is_weak(day, clean):
-    assert warned(day.solve(day.rinex, end=START + 200 * SECOND), "weakly determined")
-    assert not warned(clean, "weakly determined")
+    assert diagnosed(day.solve(day.rinex, end=START + 200 * SECOND), "weakly-determined")
+    assert not diagnosed(clean, "weakly-determined")
 
 
 def test_a_change_of_sampling_rate_loses_nothing(day, tmp_path):
@@ -312,9 +312,9 @@ def test_a_wrong_antenna_height_is_measured_and_is_no_burn(day, lower_m):
     offset_m = (0.0, 0.0, -0.4143 + lower_m)
     wrong = own.model_copy(update={"antenna_l1_m": offset_m, "antenna_l2_m": offset_m})
     result = day.solve(day.rinex, spacecraft=[wrong], end=START + 40_000 * SECOND)
-    (warning,) = (w for w in result.warnings if "above where it is defined" in w)
+    (warning,) = (each.message for each in diagnosed(result, "radial-offset"))
     assert float(re.search(r"is (\S+) m", warning)[1]) == pytest.approx(lower_m, abs=0.021)
-    assert not warned(result, "Thrust")
+    assert not diagnosed(result, "burn-estimated")
     assert statistic(result, NAME, "reference", "radial").std < 0.01
 
 
@@ -322,8 +322,8 @@ def test_inverted_quaternions_are_noticed(day, tmp_path):
     series = read_paths([day.attitude])[0].content
     inverted = replace(series, quaternion=series.quaternion * [1, -1, -1, -1])
     (tmp_path / "attitude.txt").write_bytes(write_sca1b(inverted))
-    assert warned(
-        day.solve(day.rinex, tmp_path, without=["ATT"], method="kinematic"), "tilted", "reverse"
+    assert diagnosed(
+        day.solve(day.rinex, tmp_path, without=["ATT"], method="kinematic"), "attitude-implausible"
     )
 
 
@@ -339,7 +339,7 @@ def shifted_orbits(day, folder, shift_m, agency="AIUB"):
 def test_a_gps_satellite_with_a_wrong_orbit_is_left_out(day, tmp_path, method, most_m):
     paths = day.rinex, shifted_orbits(day, tmp_path, 2.0)
     result = day.solve(*paths, without=["42.EPH"], method=method, end=START + 40_000 * SECOND)
-    assert warned(result, "G17 was left out")
+    assert diagnosed(result, "transmitter-left-out", "G17")
     assert error_3d_m(result, NAME) < most_m
 
 
@@ -354,13 +354,13 @@ def test_mixed_products(day, clean, tmp_path):
         day.solve(day.rinex, shifted_orbits(day, tmp_path, 0.03))
     with pytest.raises(pod_engine.InputError, match="another agency"):
         day.solve(day.rinex, shifted_orbits(day, tmp_path, 0.03, "ESOC"))
-    assert warned(day.solve(day.rinex, tmp_path, without=["EPH"]), "different agencies (COD, ESA)")
+    assert diagnosed(day.solve(day.rinex, tmp_path, without=["EPH"]), "mixed-agencies", "COD, ESA")
 
 
 def test_constraints_that_are_far_too_tight_are_widened(day):
     forces = {"gravity_degree": 50}
     tight = day.solve(day.rinex, forces=forces, loosen_constraints=False, find_burns=False)
     widened = day.solve(day.rinex, forces=forces)
-    assert warned(widened, "were widened")
-    assert not warned(widened, "Thrust")
+    assert diagnosed(widened, "constraints-relaxed")
+    assert not diagnosed(widened, "burn-estimated")
     assert error_3d_m(widened, NAME) < 0.7 * error_3d_m(tight, NAME)

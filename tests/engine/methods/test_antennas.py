@@ -12,11 +12,11 @@ from pod_engine import InputError, Spacecraft
 from pod_engine.earth.time import SECOND
 from pod_engine.formats.contents import InputFile
 from pod_engine.formats.rinex.writer import write_observations
-from pod_engine.quality import Doubt
 from pod_engine.runs.antenna_files import from_header
 from pod_engine.simulation import formation
 from pod_engine.spacecraft.catalogue import find_spacecraft
-from tests.engine.support import SimulatedMission, error_3d_m, observations, statistic, warned
+from tests.diagnostics import diagnosed
+from tests.engine.support import SimulatedMission, error_3d_m, observations, statistic
 
 NAME = "SIM-TILTED"
 AFT = {"l1_m": (-0.8, 0.1, -0.3), "boresight": (-0.966, 0.0, -0.259)}
@@ -74,7 +74,7 @@ def test_an_undefined_antenna_is_found_and_the_printed_lines_say_the_same(tilted
     assert np.linalg.norm(np.subtract(table["antenna_boresight"], truth)) < np.radians(3)
     assert statistic(found, NAME, "epochs", "solved").mean >= 0.85
     defined = pod_engine.solve(tilted.files, method="kinematic", spacecraft=[Spacecraft(**table)])
-    assert not warned(defined, "tracks")
+    assert not diagnosed(defined, "boresight-estimated") + diagnosed(defined, "antenna-looks-away")
     assert statistic(defined, NAME, "epochs", "solved").mean >= 0.85
 
 
@@ -109,7 +109,7 @@ def test_two_antennas_are_better_than_either(two):
 
 def test_antennas_that_are_not_defined_or_not_of_one_receiver(two):
     one = Spacecraft(**BODY, **main(AFT))
-    assert warned(two("AFT", "FORE", spacecraft=one, end="2010-10-01T01:00"), "are taken for one")
+    assert diagnosed(two("AFT", "FORE", spacecraft=one, end="2010-10-01T01:00"), "antennas-merged")
     late = replace(two.records["FORE"], time_gps=two.records["FORE"].time_gps + 3 * SECOND)
     (two.folder / "LATE.rnx").write_bytes(write_observations(late, simulated=True))
     with pytest.raises(InputError, match="do not share one receiver"):
@@ -124,8 +124,8 @@ def test_a_headers_offset_counts_only_from_a_known_centre_of_mass(two):
     sentinel, unknown = find_spacecraft("Sentinel-3A"), Spacecraft(name="X")
     assert heeded(sentinel, True) == (sentinel, [])
     kept, (note,) = heeded(unknown, False)
-    assert (kept.antenna_l1_m, "not applied" in note) == ((0, 0, 0), True)
+    assert (kept.antenna_l1_m, "not applied" in note.text) == ((0, 0, 0), True)
     placed, _ = heeded(unknown, False, centre_of_mass_m=sentinel.centre_of_mass_m)
     assert placed.antenna_l2_m == pytest.approx((1.3922, -0.4074, -0.8034))
     kept, (note,) = heeded(sentinel, True, centre_of_mass_m=(0.1, 0.0, 0.0))
-    assert (kept, isinstance(note, Doubt)) == (sentinel, True)
+    assert (kept, note.affects_verdict) == (sentinel, True)

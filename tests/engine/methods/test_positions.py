@@ -12,8 +12,9 @@ from pod_engine.earth.time import SECOND
 from pod_engine.formats.door import read_paths
 from pod_engine.formats.text.table import write_csv
 from pod_engine.simulation.mission import Burn
+from tests.diagnostics import diagnosed
 from tests.engine.fetch.test_cookbook import blocks
-from tests.engine.support import SimulatedMission, columns, error_3d_m, statistic, warned
+from tests.engine.support import SimulatedMission, columns, error_3d_m, statistic
 
 NAME = "GRACE-B"
 SWARM = "formats/sp3/SW_OPER_SP3ACOM_2__20230101T235942_20230102T235942_0201.sp3.gz"
@@ -90,8 +91,8 @@ def test_a_third_of_each_revolution_is_bridged_and_lifted_fixes_come_down(truth,
     result = fit(written(tmp_path / "fixes.csv", orbit.time_gps, position_m, seen), truth)
     assert error_3d_m(result, NAME) < 3**0.5  # the full day's metre, with a third of the data
     assert result.orbits[0].columns["bridged"].mean() == pytest.approx(0.65, abs=0.03)
-    assert warned(result, "radially")
-    assert warned(result, "not 50 to 30,000 km")
+    assert diagnosed(result, "positions-offset")
+    assert diagnosed(result, "impossible-positions")
 
 
 def test_a_kinematic_orbit_gets_better(data, truth, tmp_path):
@@ -108,7 +109,7 @@ def test_a_burn_among_noisy_fixes_is_found(burning, tmp_path):
     orbit = orbit_in(burning)
     path = written(tmp_path / "fixes.csv", orbit.time_gps, fixes(orbit, seed=7)[0])
     result = fit(path, name="SIM-A")
-    assert warned(result, "Thrust is estimated")
+    assert diagnosed(result, "burn-estimated")
     found = result.orbits[0]
     error_m = found.position_m - orbit.at(found.time_gps)[0]
     assert np.sqrt(np.nanmean(error_m**2)) < 1.5  # half of one fix's, on each axis
@@ -213,7 +214,7 @@ def test_an_orbit_of_simpler_forces_is_not_said_to_maneuver(data):
     path = data / "samples/oem/LEO_10s.oem"
     result = pod_engine.predict(path, satellite="TEST_OBJ", hours=2)
     assert result.quality.verdict != "good"
-    assert not warned(result, "maneuvered")
+    assert not diagnosed(result, "fit-after-burn")
 
 
 def test_the_command_guards_its_input_and_names_what_it_does_not_use(truth, tmp_path, podium):
@@ -235,7 +236,7 @@ def test_the_command_guards_its_input_and_names_what_it_does_not_use(truth, tmp_
 def test_a_past_burn_is_not_fitted_across(burning, tmp_path):
     start = first_hours(burning, tmp_path, 7.5)
     result = pod_engine.predict(start, satellite="SIM-A", hours=1.5, references=burning)
-    assert warned(result, "only the time after that")
+    assert diagnosed(result, "fit-after-burn")
     assert columns(result, "SIM-A", "position_residuals")["time_gps"][0] > np.datetime64(
         "2010-10-01T05:00"
     )

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import pod_engine
-from tests.engine.support import columns, error_3d_m, pooled_laser_residuals_m, statistic, warned
+from tests.diagnostics import diagnosed
+from tests.engine.support import columns, error_3d_m, pooled_laser_residuals_m, statistic
 
 SATELLITES = ("GRACE-A", "GRACE-B")
 PAIR = "GRACE-A/GRACE-B"
@@ -47,8 +48,9 @@ def test_reduced_dynamic_against_bernese(dynamic, name):
     assert statistic(dynamic, name, "reference", "3d").count == 8640
     assert error_3d_m(dynamic, name) <= 0.020
     assert statistic(dynamic, name, "residuals", "phase").rms <= 0.009
-    for remedy in ("Thrust", "widened", "where it is defined", "was left out for", "weakly"):
-        assert not warned(dynamic, remedy)
+    for code in ("burn-estimated", "constraints-relaxed", "radial-offset", "transmitter-left-out"):
+        assert not diagnosed(dynamic, code)
+    assert dynamic.quality.verdict == "good"
 
 
 @pytest.mark.parametrize("name", SATELLITES)
@@ -116,13 +118,13 @@ def test_luos_quality_control_removes_jumps_and_flags_what_it_fills(solve, kinem
 def test_without_attitude(solve, data):
     result = solve(day=sorted((data / "grace-2010" / "2010-07-27").glob("*.10D.Z")))
     assert all(error_3d_m(result, name) <= 0.03 for name in SATELLITES)
-    assert warned(result, "No attitude data", "toward GRACE-A")
+    assert diagnosed(result, "nominal-attitude", "toward GRACE-A")
 
 
 def test_without_clock_files(solve, without_clocks):
     result = solve(gps=without_clocks)
     assert all(error_3d_m(result, name) <= 0.05 for name in SATELLITES)
-    assert warned(result, "every 900 s")
+    assert diagnosed(result, "sparse-clocks", "900 s")
 
 
 def test_two_days_as_one_arc_have_no_spike_at_midnight(data):
@@ -143,12 +145,12 @@ def test_grace_fo_solves_and_says_what_it_lacks(data):
     # The transmitters' unknown offsets of 1 to 2 m change a range by 3 % of that in a pass.
     assert statistic(result, "GRACE-C", "residuals", "phase").rms < 0.02
     for words in (
-        ["No ANTEX"],
-        ["every 900 s"],
-        ["flies backward"],
-        ["stay float", "too far apart"],
+        ["antex-missing"],
+        ["sparse-clocks", "900 s"],
+        ["flight-direction-unknown"],
+        ["ambiguities-float", "too far apart"],
     ):
-        assert warned(result, *words)
+        assert diagnosed(result, *words)
     assert statistic(result, "GRACE-C", "ambiguities", "narrow lane fixed").mean == 0
     # The biases of Block III need its antenna offsets, and this set has no ANTEX.
     passes = columns(result, "GRACE-C", "ambiguities")

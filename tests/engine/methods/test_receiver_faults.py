@@ -5,19 +5,29 @@ import pytest
 
 import pod_engine
 from pod_engine.earth.time import add_seconds
+from tests.diagnostics import diagnosed
 from tests.engine import faults
 from tests.engine.methods.altered_day import NAME, Day
-from tests.engine.support import error_3d_m, statistic, warned
+from tests.engine.support import error_3d_m, statistic
 
 FAULTS = {
-    "slow drift": (lambda r: faults.drifting_phase_clock(r, 1e-12), "clock in the phase"),
-    "fast drift": (lambda r: faults.drifting_phase_clock(r, -1e-7), "drifts by -1.0e-07"),
-    "a second late": (lambda r: faults.late_tags(r, 1.0), "are 1 s late"),
-    "UTC": (lambda r: faults.late_tags(r, -15.0), "as tags in UTC"),
-    "three minutes early": (lambda r: faults.late_tags(r, -1.0, 5000, 180), "18 epochs"),
-    "an hour late": (lambda r: faults.late_tags(r, 0.001, 4000, 3600), "up to 1 ms off"),
-    "reversed": (faults.reversed_phase, "opposite sign"),
-    "metres": (faults.phase_in_metres, "metres"),
+    "slow drift": (lambda r: faults.drifting_phase_clock(r, 1e-12), ["phase-clock-corrected"]),
+    "fast drift": (
+        lambda r: faults.drifting_phase_clock(r, -1e-7),
+        ["phase-clock-corrected", "-1.0e-07"],
+    ),
+    "a second late": (lambda r: faults.late_tags(r, 1.0), ["time-tags-corrected", "1 s late"]),
+    "UTC": (lambda r: faults.late_tags(r, -15.0), ["time-tags-corrected", "UTC"]),
+    "three minutes early": (
+        lambda r: faults.late_tags(r, -1.0, 5000, 180),
+        ["wrong-time-tags-left-out", "18 epochs"],
+    ),
+    "an hour late": (
+        lambda r: faults.late_tags(r, 0.001, 4000, 3600),
+        ["time-tags-corrected", "1 ms"],
+    ),
+    "reversed": (faults.reversed_phase, ["phase-unit-corrected", "sign"]),
+    "metres": (faults.phase_in_metres, ["phase-unit-corrected", "metres"]),
 }
 ONE_FOR_EACH_STEP = ["fast drift", "a second late", "reversed"]
 
@@ -39,10 +49,10 @@ def clean(day):
     + [(kind, method) for kind in ONE_FOR_EACH_STEP for method in ("kinematic", "realtime")],
 )
 def test_a_fault_is_mended_and_named(day, clean, tmp_path, kind, method):
-    fault, words = FAULTS[kind]
+    fault, expected = FAULTS[kind]
     result = day.solve(day.altered(tmp_path, **fault(day.records)), method=method)
-    assert warned(result, words)
-    assert not warned(result, "antenna")
+    assert diagnosed(result, *expected)
+    assert not diagnosed(result, "radial-offset")
     assert error_3d_m(result, NAME) == pytest.approx(error_3d_m(clean[method], NAME), abs=0.005)
     assert result.quality.verdict == clean[method].quality.verdict
 
@@ -52,7 +62,7 @@ def test_one_faulty_receiver_does_not_spoil_a_baseline(day, tmp_path, method):
     others = [p for p in day.rinex.parent.iterdir() if p not in (day.rinex, day.attitude)]
     late = day.altered(tmp_path, **faults.late_tags(day.records, 1.0))
     result, usual = (day.solve(own, *others, method=method) for own in (late, day.rinex))
-    assert warned(result, NAME, "1 s late")
+    assert diagnosed(result, "time-tags-corrected", NAME, "1 s late")
     found_m, usual_m = (
         statistic(r, "GRACE-A/GRACE-B", "ranging", "range").rms for r in (result, usual)
     )
@@ -61,14 +71,14 @@ def test_one_faulty_receiver_does_not_spoil_a_baseline(day, tmp_path, method):
 
 def test_tags_50_microseconds_off_leave_less_than_a_tenth_of_their_38_cm(day, tmp_path):
     result = day.solve(day.altered(tmp_path, **faults.late_tags(day.records, 50e-6)))
-    assert warned(result, "µs late")
+    assert diagnosed(result, "time-tags-corrected", "µs late")
     assert error_3d_m(result, NAME) < 0.038
 
 
 def test_cold_start_epochs_are_counted_and_left_out(day, tmp_path):
     path = day.altered(tmp_path, **faults.cold_start(day.records))
     result = pod_engine.solve([path, day.attitude, *day.gps])
-    assert warned(result, "3 epochs", "1980")
+    assert diagnosed(result, "pole-offsets-ignored", "3 epochs")
     assert result.quality.verdict == "good"
 
 

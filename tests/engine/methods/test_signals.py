@@ -10,6 +10,7 @@ from pod_engine.constellations import L1, NUMBERS_EACH
 from pod_engine.earth.time import SECOND
 from pod_engine.figures.report import report_html
 from pod_engine.formats.rinex.writer import write_observations
+from tests.diagnostics import diagnosed
 from tests.engine.methods.altered_day import NAME, START, Day
 from tests.engine.support import (
     SimulatedMission,
@@ -18,7 +19,6 @@ from tests.engine.support import (
     error_3d_m,
     observations,
     statistic,
-    warned,
 )
 
 TWO_FREQUENCIES = ("C1C", "C1W", "C2W", "L1C", "L2W")
@@ -64,8 +64,8 @@ def test_a_real_day_on_one_frequency_is_within_5_cm(day, tmp_path):
     result = day.solve(path, end=START + 86_390 * SECOND)
     assert error_3d_m(result, NAME) < 0.05
     assert statistic(result, NAME, "signals", "GPS L1").mean == 1
-    assert warned(result, "GPS L1", "mean of code and phase")
-    assert not warned(result, "antenna of")
+    assert diagnosed(result, "single-frequency", "GPS L1")
+    assert not diagnosed(result, "radial-offset")
 
 
 @pytest.mark.parametrize(
@@ -181,7 +181,7 @@ def test_a_constellation_without_products_is_left_out_and_named(mixed, tmp_path)
     own = [path for path in mixed.files if path.name.startswith("SIM-A")]
     files = own + [path for path in gps.files if path.name.startswith("SIM_GPS")]
     result = mixed.solve(files=files)
-    assert warned(result, "has tracked Galileo", "no orbits for it, so it is not used")
+    assert diagnosed(result, "constellation-without-products", "Galileo")
     assert distance_m(result, mixed.solve(satellites=["SIM-A"], constellations="gps")) < 1e-3
     with pytest.raises(pod_engine.InputError, match=r"no orbits for it\. Add multi-GNSS"):
         mixed.solve(files=files, constellations="galileo")

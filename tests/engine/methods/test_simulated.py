@@ -13,13 +13,13 @@ from pod_engine.formats.text.table import write_csv
 from pod_engine.gnss.screening import continuous_wind_up_cycles
 from pod_engine.simulation.mission import Burn
 from pod_engine.spacecraft.catalogue import find_spacecraft
+from tests.diagnostics import diagnosed
 from tests.engine.support import (
     SimulatedMission,
     columns,
     error_3d_m,
     observations,
     statistic,
-    warned,
     write_altered,
 )
 
@@ -152,14 +152,14 @@ def test_single_receiver_fixing_on_a_whole_day(whole_day):
         assert statistic(result, name, "ambiguities", "narrow lane fixed").mean >= 0.95
         assert error_3d_m(result, name) <= 0.7 * error_3d_m(result, name, "reference/float")
     assert statistic(result, PAIR, "ranging", "range").std <= 0.002
-    assert not warned(result, "Thrust")
+    assert not diagnosed(result, "burn-estimated")
 
 
 def test_a_short_arc_without_biases_stays_float_and_says_why(pair):
     start = observations(next(p for p in pair.files if p.suffix == ".rnx")).time_gps[0]
     end = start + np.timedelta64(90, "m")
     result = pod_engine.solve(pair.without(".bia"), satellites=["SIM-A"], end=end)
-    assert warned(result, "stay float", "too few passes")
+    assert diagnosed(result, "ambiguities-float", "too few passes")
     assert statistic(result, "SIM-A", "ambiguities", "narrow lane fixed").mean == 0
     assert result.quality.verdict == "good"
 
@@ -175,7 +175,7 @@ def test_biases_of_other_clocks_are_noticed_in_the_data(pair, tmp_path):
     result = pair.solve(
         satellites=["SIM-A"], files=[*pair.without(".clk"), tmp_path], ambiguities="fixed"
     )
-    assert warned(result, "do not make the narrow lanes whole")
+    assert diagnosed(result, "phase-biases-set-aside")
     assert statistic(result, "SIM-A", "ambiguities", "narrow lane self-calibrated").mean == 1
     assert error_3d_m(result, "SIM-A") < error_3d_m(result, "SIM-A", "reference/float")
 
@@ -202,8 +202,8 @@ def test_a_burn_is_solved_through_untold(tmp_path, whole_day, along_m_s):
     burn = Burn(start_s=40_013, along_m_s=along_m_s, cross_m_s=along_m_s / 10)
     mission = SimulatedMission(tmp_path, 11, burns=[burn], thruster_files=False, satellites=1)
     result, quiet = mission.solve(), whole_day.solve(satellites=["SIM-A"])
-    assert warned(result, "Thrust is estimated")
-    assert not warned(result, "was left out for")
+    assert diagnosed(result, "burn-estimated")
+    assert not diagnosed(result, "transmitter-left-out")
     assert error_3d_m(result, "SIM-A") < 2 * error_3d_m(quiet, "SIM-A")
     assert statistic(result, "SIM-A", "residuals", "phase").rms < 0.01
 
@@ -211,9 +211,9 @@ def test_a_burn_is_solved_through_untold(tmp_path, whole_day, along_m_s):
 def test_a_formation_solves_through_a_burn(tmp_path):
     burn = Burn(satellite="SIM-B", start_s=7000, along_m_s=0.01)
     result = SimulatedMission(tmp_path, hours=5, burns=[burn]).solve("formation")
-    assert warned(result, "SIM-B", "Thrust")
-    assert not warned(result, "SIM-A", "Thrust")
-    assert not warned(result, "was left out for")
+    assert diagnosed(result, "burn-estimated", "SIM-B")
+    assert not diagnosed(result, "burn-estimated", "SIM-A")
+    assert not diagnosed(result, "transmitter-left-out")
     assert statistic(result, PAIR, "ranging", "range").std < 0.002
 
 
@@ -261,7 +261,7 @@ def test_gaps_degrade_and_nothing_in_common_is_refused(pair, tmp_path, method):
     minutes = [(own.time_gps - first.time_gps[0]) / SECOND / 60 for own in (first, second)]
     write_altered(tmp_path / "b.rnx", second, (minutes[1] < 100) | (minutes[1] > 130))
     result = pair.solve(method, files=[*pair.without(paths[1].name), tmp_path])
-    assert warned(result, "double differences at only")
+    assert diagnosed(result, "little-common-view")
     assert statistic(result, PAIR, "ranging", "range").std < 0.04
 
     write_altered(tmp_path / "a.rnx", first, minutes[0] < 100)
@@ -282,7 +282,7 @@ def test_ranging_that_is_missing_in_part_or_altogether(pair, tmp_path):
         write_csv({"time_gps": kbr.time_gps[half], "range_m": kbr.range_m[half]})
     )
     result = pair.solve("relative-kinematic", files=[*files, tmp_path], use_ranging=True)
-    assert warned(result, "miss 120 minutes")
+    assert diagnosed(result, "ranging-gaps", "120 minutes")
     assert statistic(result, PAIR, "epochs", "with ranging").mean == pytest.approx(0.5, abs=0.03)
 
 

@@ -5,7 +5,8 @@ import pytest
 
 import pod_engine
 from pod_engine.simulation.mission import Scenario
-from tests.engine.support import SimulatedMission, error_3d_m, observations, statistic, warned
+from tests.diagnostics import diagnosed
+from tests.engine.support import SimulatedMission, error_3d_m, observations, statistic
 
 
 def test_swarm_at_1_hz_in_esas_files_is_within_15_mm(tmp_path):
@@ -16,7 +17,7 @@ def test_swarm_at_1_hz_in_esas_files_is_within_15_mm(tmp_path):
     assert error_3d_m(result, "SIM-SWARM") < 0.015
     assert statistic(result, "SIM-SWARM", "tracking", "satellites tracked").median == 8
     assert any(own["l1"] % 1 for own in swarm.truth["SIM-SWARM"]["passes"])
-    assert not warned(result, "nominal attitude")
+    assert not diagnosed(result, "nominal-attitude")
     assert result.quality.verdict == "good"
 
 
@@ -29,10 +30,10 @@ def test_sentinel_6_is_within_1_cm_and_best_with_both_constellations(tmp_path):
         assert (
             statistic(both, "SIM-SENTINEL", "ambiguities", "narrow lane fixed", system).mean > 0.95
         )
-    assert not warned(both, "nominal attitude")
+    assert not diagnosed(both, "nominal-attitude")
     # The solver's own law, against the simulator's; and biases from the passes alone.
     bare = sentinel.solve(files=sentinel.without(".tgz", ".bia"))
-    assert warned(bare, "nominal attitude", "ground track")
+    assert diagnosed(bare, "nominal-attitude", "ground track")
     assert error_3d_m(bare, "SIM-SENTINEL") < 0.01
     assert statistic(bare, "SIM-SENTINEL", "ambiguities", "narrow lane fixed", "Galileo").mean > 0.9
 
@@ -45,7 +46,7 @@ def test_the_cubesat_is_within_30_cm_from_a_third_of_each_orbit(tmp_path):
     result = cubesat.solve()
     assert error_3d_m(result, "SIM-CUBE") < 0.3
     assert statistic(result, "SIM-CUBE", "epochs", "solved").mean > 0.99
-    assert not warned(result, "corrected")
+    assert not diagnosed(result, "time-tags-corrected") + diagnosed(result, "phase-clock-corrected")
     assert error_3d_m(cubesat.solve("realtime"), "SIM-CUBE") < 1.5
 
 

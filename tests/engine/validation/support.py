@@ -21,10 +21,6 @@ def table(result, subject, name):
     return found.columns
 
 
-def warned(result, *words):
-    return any(all(word in warning for word in words) for warning in result.warnings)
-
-
 def as_file(kind, content, name="made"):
     return InputFile(name, name, kind, content, start=getattr(content, "time_gps", [None])[0])
 

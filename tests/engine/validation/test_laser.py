@@ -16,7 +16,8 @@ from pod_engine.formats.laser.sinex import (
     StationSolution,
 )
 from pod_engine.validation.laser.stations import Network
-from tests.engine.validation.support import as_file, check, part, row, table, warned
+from tests.diagnostics import diagnosed
+from tests.engine.validation.support import as_file, check, part, row, table
 
 
 @pytest.fixture(scope="module")
@@ -97,7 +98,7 @@ def test_mask_station_lists_and_outlier_rule(files, grace):
 def test_without_attitude_the_leader_is_found_to_fly_backward(files, grace):
     measured = row(check(grace[1:], files), "GRACE-B", "slr", "range")
     result = check(grace[1:], [file for file in files if file.kind != "attitude"])
-    assert warned(result, "No attitude data cover 92 SLR points", "against the velocity")
+    assert diagnosed(result, "slr-nominal-attitude", "92", "against the velocity")
     assert row(result, "GRACE-B", "slr", "range").rms == pytest.approx(measured.rms, abs=0.006)
 
 
@@ -115,24 +116,24 @@ def test_a_range_in_two_files_counts_once(files, grace):
 def test_unusable_points_give_a_warning_with_counts_and_no_rows(files, grace, inputs):
     night = part(grace[1], slice(100))
     for orbit, given, words in (
-        (grace[1], only(files, "slr"), ("The 92 SLR points were not used", "SINEX")),
+        (grace[1], only(files, "slr"), ("slr-no-stations", "92", "SINEX")),
         (
             grace[1],
             only(files, "slr") + only(inputs, "stations"),
-            ("No station file has", "7810 (48 points)"),
+            ("slr-station-unknown", "7810 (48 points)"),
         ),
-        (grace[1], only(inputs, "slr", "stations"), ("other satellites", "SIM-A (")),
-        (night, files, ("92 of 92 SLR points of GRACE-B lie outside its orbit",)),
+        (grace[1], only(inputs, "slr", "stations"), ("slr-of-others", "SIM-A (")),
+        (night, files, ("slr-outside-orbit", "92 of 92")),
     ):
         result = check([orbit], given)
-        assert warned(result, *words)
+        assert diagnosed(result, *words)
         assert not [one for one in result.statistics if one.check == "slr"]
 
 
 def test_missing_eccentricities_and_loading_are_named(files, grace):
     result = check(grace[1:], only(files, "slr", "stations", "attitude"))
-    assert warned(result, "No eccentricity", "7110 (9 points)")
-    assert warned(result, "Ocean loading is left out", "7810")
+    assert diagnosed(result, "eccentricity-missing", "7110 (9 points)")
+    assert diagnosed(result, "ocean-loading-missing", "7810")
 
 
 def test_solution_eccentricity_and_post_seismic_terms_go_by_date():

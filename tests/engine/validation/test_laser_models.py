@@ -15,8 +15,9 @@ from pod_engine.validation.laser.points import laser_points
 from pod_engine.validation.laser.prisms import prism_correction_m
 from pod_engine.validation.laser.stations import Network
 from pod_engine.validation.settings import HIGH_PERFORMANCE
+from tests.diagnostics import diagnosed
 from tests.engine.formats.support import at, read
-from tests.engine.validation.support import as_file, check, row, table, warned
+from tests.engine.validation.support import as_file, check, row, table
 
 NAME = "GRACE-A"
 
@@ -84,7 +85,7 @@ def test_the_data_handling_file_corrects_and_excludes(data, grace, files):
     kept = plain["station"] != barred
     expected_m = (plain["residual_m"] - 0.0125 * (plain["station"] == biased))[kept]
     np.testing.assert_allclose(table(result, NAME, "slr")["residual_m"], expected_m, atol=1e-5)
-    assert warned(result, "leaves out", barred)
+    assert diagnosed(result, "slr-data-handling", barred)
     real = read(data / "samples/ilrs/ILRS_Data_Handling_File_20250513_cut.snx")
     assert (real.kind, len(real.content), real.warnings) == ("data-handling", 31, ())
     assert (real.content[0].target, real.content[0].bias) == ("51", pytest.approx(-0.0333))
@@ -105,13 +106,13 @@ def test_an_unknown_reflector_is_fitted_and_does_not_judge_the_orbit(data):
     one_day = pod_engine.validate(
         folder / "truth/GRACE-A.sp3", paths, satellite=NAME, spacecraft=unknown
     )
-    assert warned(one_day, "not fitted", "10 passes")
+    assert diagnosed(one_day, "reflector-not-fitted", "10 passes")
     fitted = [row(result, NAME, "slr-fitted-reflector", axis) for axis in "xyz"]
     # The orbit's own error is 2 cm.
     assert [one.mean for one in fitted] == pytest.approx([-0.6, -0.3275, 0.2178], abs=0.03)
     assert not any(one.independent for one in fitted)
     assert row(result, NAME, "slr-fitted-reflector", "range").rms < 0.025
-    assert warned(result, "Fitted to", "reflector_m = [")
+    assert diagnosed(result, "reflector-fitted")
     assert result.quality.verdict == "good"
 
 
@@ -123,9 +124,9 @@ def test_post_seismic_terms_of_another_frame_are_named(data):
     for frame in "2014", "2020":
         both = network(data, f"stations/SLRF{frame}*", "post-seismic/*")
         both.marker_m("7405", at("2010-07-27"))
-        assert len(both.warnings) == (frame == "2020")
-    assert "of ITRF2014" in both.warnings[0]
-    assert both.warnings[0].endswith(": 7405.")
+        assert len(both.diagnostics) == (frame == "2020")
+    assert "of ITRF2014" in both.diagnostics[0].text
+    assert both.diagnostics[0].text.endswith(": 7405.")
 
 
 def test_a_weekly_solution_serves_only_if_it_is_tight_and_of_those_weeks(data):
@@ -142,9 +143,9 @@ def test_a_weekly_solution_serves_only_if_it_is_tight_and_of_those_weeks(data):
         both, alone = Network(Files([own, frame])), Network(Files([own]))
         assert (both.marker_m("7090", time) == Network(Files([best])).marker_m("7090", time)).all()
         alone.marker_m("7090", time)
-        assert [warning in said for said in alone.warnings + both.warnings] == [True] * bool(
-            warning
-        )
+        assert [warning in said.text for said in alone.diagnostics + both.diagnostics] == [
+            True
+        ] * bool(warning)
 
 
 def test_a_loading_table_that_includes_the_geocentre(data, files):

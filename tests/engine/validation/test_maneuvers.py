@@ -5,12 +5,13 @@ import pytest
 
 import pod_engine
 from pod_engine.arrays import norm
+from pod_engine.diagnostics import Quality
 from pod_engine.earth.orbit import orbital_axes, spin_velocity_m_s
 from pod_engine.earth.time import seconds_since
 from pod_engine.errors import InputError
-from pod_engine.quality import Quality
+from tests.diagnostics import diagnosed
 from tests.engine.validation.conftest import BURNS
-from tests.engine.validation.support import check, part, row, table, warned
+from tests.engine.validation.support import check, part, row, table
 
 SEARCH = {"maneuvers": {"detect": True}}
 START = np.datetime64("2010-10-01", "ns")
@@ -68,8 +69,8 @@ def test_thrusters_orbit_and_user_are_merged_into_one_entry(inputs, truth):
     assert found["duration_s"][:2].tolist() == [12.0, 600.0]
     assert np.isnan(table(result, "SIM-B", "maneuvers")["velocity_change_m_s"]).all()
     assert row(result, "SIM-B", "reference", "3d", "maneuver").count == 21
-    assert warned(result, "2011-01-01 is outside the orbit")
-    assert warned(result, "GRACE-A@2010-10-01 is of no satellite")
+    assert diagnosed(result, "maneuver-outside-orbit", "2011-01-01")
+    assert diagnosed(result, "maneuver-of-another-satellite", "GRACE-A@2010-10-01")
 
 
 def test_noise_outliers_gaps_and_jumps_in_a_real_orbit_are_no_maneuver(grace):
@@ -86,7 +87,7 @@ def test_noise_outliers_gaps_and_jumps_in_a_real_orbit_are_no_maneuver(grace):
 
 def test_an_orbit_too_sparse_to_search_says_so(grace):
     result = check([part(grace[0], slice(None, None, 30))], settings=SEARCH)
-    assert warned(result, "not searched for maneuvers", "300 s")
+    assert diagnosed(result, "maneuvers-not-searched", "300 s")
 
 
 def test_a_maneuver_needs_a_time(mission):
@@ -121,5 +122,5 @@ def test_an_orbit_beside_the_centre_of_mass_is_doubted(grace, axis, offset_m, wo
     position_m, velocity_m_s = grace[0].at(grace[0].time_gps)
     axes = orbital_axes(position_m, velocity_m_s + spin_velocity_m_s(position_m))
     result = check([part(grace[0], slice(None), offset_m * axes[:, axis])], settings=SEARCH)
-    (reason,) = Quality.of(result.warnings).reasons
+    (reason,) = Quality.of(result.diagnostics).reasons
     assert words in reason

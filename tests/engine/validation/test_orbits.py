@@ -6,7 +6,8 @@ import pytest
 import pod_engine
 from pod_engine.arrays import unit
 from pod_engine.formats.contents import OrbitProduct
-from tests.engine.validation.support import as_file, check, part, row, table, warned
+from tests.diagnostics import diagnosed
+from tests.engine.validation.support import as_file, check, part, row, table
 
 
 def raised(orbit, height_m, rows=slice(None)):
@@ -70,7 +71,12 @@ def test_arcs_that_only_meet_give_their_jump(truth, missing):
 def test_a_distant_arc_is_named_and_one_of_the_same_span_is_no_neighbour(grace):
     own = part(grace[0], slice(4000))
     distant, same = with_neighbour(own, part(grace[0], slice(5000, None))), with_neighbour(own, own)
-    assert warned(distant, "ends at 2010-07-27 11:06:30", "begins at 2010-07-27 13:53:20")
+    assert diagnosed(
+        distant,
+        "arcs-not-comparable",
+        "ends at 2010-07-27 11:06:30",
+        "begins at 2010-07-27 13:53:20",
+    )
     assert not [one for one in distant.statistics + same.statistics if one.check == "overlap"]
 
 
@@ -83,12 +89,12 @@ def test_several_arcs_as_the_orbit_are_checked_against_each_other(truth, tmp_pat
         (tmp_path / f"{number}.csv").write_text("time_gps,x_m,y_m,z_m,satellite\n" + "".join(lines))
     result = pod_engine.validate(tmp_path, satellite="SIM-B")
     assert row(result, "SIM-B", "overlap", "3d").mean == pytest.approx(0.03)
-    assert not result.warnings
+    assert not result.diagnostics
 
 
 def test_an_orbit_with_nothing_to_check_it_against_says_so(mission):
     result = pod_engine.validate(mission / "truth", satellite="SIM-B")
-    assert warned(result, "Nothing was there to check the orbit against")
+    assert diagnosed(result, "nothing-to-check")
     assert result.quality.verdict == "doubtful"
     shares = [
         row(result, "SIM-B", "illumination", k).mean for k in ("sunlight", "penumbra", "umbra")

@@ -8,7 +8,8 @@ from pod_engine.arrays import unit
 from pod_engine.formats.files import Files
 from pod_engine.spacecraft.fleet import Fleet
 from pod_engine.validation.ranging.data import select_ranging
-from tests.engine.validation.support import as_file, check, part, row, table, warned
+from tests.diagnostics import diagnosed
+from tests.engine.validation.support import as_file, check, part, row, table
 
 PAIR, SIMULATED = "GRACE-A/GRACE-B", "SIM-A/SIM-B"
 NAMES = ["GRACE-B", "GRACE-A"]
@@ -42,7 +43,7 @@ def test_the_published_orbits_miss_the_kbr_by_9_9_mm(data, path):
     parts = [row(result, PAIR, "ranging", "range", subset) for subset in ("sunlight", "eclipse")]
     assert sum(one.count * one.rms**2 for one in parts) == pytest.approx(8640 * whole.rms**2)
     assert all(record.used for record in result.inputs)
-    assert not result.warnings
+    assert not result.diagnostics
 
 
 def test_kbr1b_and_lri1b_match_their_own_bundle_s_orbits(data):
@@ -62,7 +63,7 @@ def test_a_reference_is_never_the_partner(data):
         truth / "GRACE-B.sp3", paths, satellite="GRACE-B", references=[truth]
     )
     assert not [one for one in result.statistics if one.check == "ranging"]
-    assert warned(result, "8640 ranges were not used", "other satellite's orbit")
+    assert diagnosed(result, "nothing-to-check", "8640 ranges were not used")
 
 
 def test_jumps_flags_gaps_and_outliers_are_found_without_an_orbit(kbr, grace):
@@ -139,5 +140,7 @@ def test_ranges_of_another_day_or_pair_give_a_warning_and_no_rows(kbr, grace, in
     later = as_file("ranging", replace(kbr, time_gps=kbr.time_gps + np.timedelta64(2, "D")))
     result = check(grace, [later, *(file for file in inputs if "KBR1B" in file.path)])
     assert not [one for one in result.statistics if one.check == "ranging"]
-    assert warned(result, "8640 range values check 0 of the 8641 epochs", "2010-07-29")
-    assert warned(result, "3600 ranges were not used", "SIM-A and SIM-B")
+    assert diagnosed(
+        result, "ranging-incomplete", "8640 range values check 0 of the 8641 epochs", "2010-07-29"
+    )
+    assert diagnosed(result, "ranges-unused", "3600", "SIM-A and SIM-B")

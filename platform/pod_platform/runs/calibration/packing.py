@@ -10,12 +10,12 @@ import numpy as np
 
 from pod_engine.adjustment.antenna.antenna_maps import MapEquations
 from pod_engine.adjustment.antenna.calibration import AntennaEstimate, ArcEquations
-from pod_engine.quality import Doubt, Fault
+from pod_engine.diagnostics import UNCODED, Diagnostic, Severity
 from pod_engine.result import InputRecord
 from pod_engine.runs.calibrating import CalibratedArcs
 from pod_engine.spacecraft.catalogue import Spacecraft
 
-_CLASSES = {kind.__name__: kind for kind in (Doubt, Fault)}
+_RELEASED_CLASSES = {"Doubt": Severity.DOUBT, "Fault": Severity.FAULT}
 
 
 def pack(arcs: CalibratedArcs, estimate: AntennaEstimate | None = None) -> bytes:
@@ -23,8 +23,7 @@ def pack(arcs: CalibratedArcs, estimate: AntennaEstimate | None = None) -> bytes
         "arcs": arcs.arcs,
         "spacecraft": arcs.spacecraft.model_dump(mode="json"),
         "inputs": [vars(record) for record in arcs.inputs],
-        "warnings": arcs.warnings,
-        "classes": [type(warning).__name__ for warning in arcs.warnings],
+        "diagnostics": [vars(each) for each in arcs.diagnostics],
         "simulated": arcs.simulated,
     }
     equations = dict(vars(arcs.equations))
@@ -52,12 +51,19 @@ def unpack_arcs(content: bytes) -> CalibratedArcs:
         about["arcs"],
         Spacecraft.model_validate(about["spacecraft"]),
         [InputRecord(**record) for record in about["inputs"]],
-        [
-            _CLASSES.get(name, str)(text)
-            for text, name in zip_longest(about["warnings"], about.get("classes", ()))
-        ],
+        _diagnostics(about),
         about["simulated"],
     )
+
+
+def _diagnostics(about: dict[str, Any]) -> list[Diagnostic]:
+    """A calibration that an earlier release began has messages without codes."""
+    if "diagnostics" in about:
+        return [Diagnostic.from_json(fields) for fields in about["diagnostics"]]
+    return [
+        Diagnostic(UNCODED, _RELEASED_CLASSES.get(name, Severity.NOTE), text)
+        for text, name in zip_longest(about["warnings"], about.get("classes", ()))
+    ]
 
 
 def unpack_estimate(content: bytes) -> AntennaEstimate:

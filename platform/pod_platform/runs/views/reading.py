@@ -11,9 +11,8 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.safestring import mark_safe
 
 from pod_engine.errors import InputError
-from pod_engine.figures.report import verdict_html
+from pod_engine.figures.report import notes_html, verdict_html
 from pod_engine.figures.tabs import figure_tabs, satellite_switch
-from pod_engine.quality import Quality
 from pod_platform.accounts.access import readable
 from pod_platform.missions.models import Mission, Satellite
 from pod_platform.runs.comparison import compare
@@ -91,7 +90,8 @@ def run(request: HttpRequest, pk: int) -> HttpResponse:
     by_check = groupby(statistics, lambda row: row.check_name)
     context = {
         "run": shown,
-        "verdict": shown.verdict and mark_safe(verdict_html(Quality.of(shown.classed_warnings()))),
+        "verdict": shown.verdict and mark_safe(verdict_html(shown.stored_diagnostics())),
+        "notes": mark_safe(notes_html(shown.stored_diagnostics())),
         "headlines": headlines(statistics, shown.mission),
         "tabs": {name: mark_safe(html) for name, html in tabs.items()},
         "switch": mark_safe(satellite_switch(shown.satellites)),

@@ -5,6 +5,7 @@ import pytest
 
 import pod_engine
 from pod_engine.formats.door import read_paths
+from tests.diagnostics import diagnosed
 from tests.engine.methods.realtime import support
 from tests.engine.methods.realtime.support import errors_m, rms, run, statistic
 
@@ -54,7 +55,7 @@ def test_the_hour_of_2003_solves_from_its_navigation_file_alone(data):
     )
     for result in (live, batch):
         assert any("broadcast orbits" in warning for warning in result.warnings)
-        assert not any("ANTEX" in warning for warning in result.warnings)
+        assert not diagnosed(result, "antex-missing")
         assert statistic(result.statistics, "GRACE-A", "residuals", "phase").rms < 0.02
     assert np.isfinite(live.orbits[0].position_m[1:]).all()
     assert rms(errors_m(live.orbits[0], batch.orbits[0])[180:]) < 1.5

@@ -102,7 +102,7 @@ def test_the_filter_follows_a_maneuver_that_it_was_not_told_of(tmp_path, along_m
     solution = run(support.inputs_of(read_paths([tmp_path / "inputs"])))
     error_m = errors_m(solution.orbits[0], support.truth_in(tmp_path / "truth" / "SIM-A.sp3"))
     assert ("SIM-A", "maneuver") in events_of(solution)
-    assert any("maneuver" in warning for warning in solution.findings.warnings)
+    assert any("maneuver" in warning.message for warning in solution.findings.diagnostics)
     assert error_m[240:].max() < 0.5
     assert error_m[-60:].max() < 0.1
 
@@ -141,7 +141,7 @@ def test_receivers_may_sample_at_any_rate_and_offset(tmp_path):
     for orbit in solution.orbits:
         truth = support.truth_in(tmp_path / "truth" / f"{orbit.satellite}.sp3")
         assert rms(errors_m(orbit, truth)[-20:-2]) < 0.06
-    assert any("+X toward SIM-B" in warning for warning in solution.findings.warnings)
+    assert any("+X toward SIM-B" in warning.message for warning in solution.findings.diagnostics)
 
 
 def test_one_run_compares_the_four_cases(pair):
