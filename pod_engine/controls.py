@@ -15,6 +15,7 @@ class Controls:
     later_start: str = "pass --start"
     satellites: str = "--satellite"
     definition: str = "a [[spacecraft]] table of --config"
+    owner: str = "by writing SATELLITE=PATH"
 
 
 _COMMAND_LINE = Controls()

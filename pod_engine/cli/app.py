@@ -23,7 +23,10 @@ app = typer.Typer(
 )
 
 Inputs = Annotated[
-    list[Path], typer.Argument(metavar="PATH...", help="Files, archives or folders.")
+    list[Path],
+    typer.Argument(
+        metavar="PATH...", help="Files, archives or folders. SATELLITE=PATH says whose one is."
+    ),
 ]
 OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write into.")]
 References = Annotated[

@@ -67,6 +67,8 @@ class OrbitProduct:
     """The ANTEX that the header names, such as `IGS05_1585`."""
     about_mass_centre: bool = False
     """The header says `ORB:CoM`. `Files` gives every orbit crust-fixed, also a celestial one."""
+    named_by_file: bool = False
+    """It is a table that names no satellite, so its one orbit goes by the file's name."""
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile
 from pod_engine.formats.coverage import coverage
 from pod_engine.formats.orbits.csv_series import near_miss
+from pod_engine.formats.owners import GNSS_ID, Owners, owned_path, split_owners, with_owners
 from pod_engine.formats.recognition import recognise
 from pod_engine.formats.text import unix_compress
 from pod_engine.formats.text.epochs import first_of_each
@@ -43,14 +44,13 @@ _WEB_PAGE = re.compile(
     r"\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*+(<!--|<!doctype html|<(html|head|body|meta|title)\b)",
     re.I | re.S,
 )
-_GNSS_ID = re.compile(r"[GRECJIS]\d\d")
 
 
 def read_paths(paths: Sequence[str | Path], wanted: Wanted | None = None) -> list[InputFile[Any]]:
     """Read files, folders and bundles, in the order given and by name inside each.
 
     `wanted` is asked with the satellite's name in an observation or attitude file's header. A file
-    that it turns down is listed with no content.
+    that it turns down is listed with no content. `SATELLITE=PATH` says whose a file is.
     """
     return Reader().read(paths, wanted)
 
@@ -71,10 +71,12 @@ class Reader:
 
     def keep_only(self, paths: Sequence[str | Path]) -> None:
         """Forget every other file."""
-        kept = set(map(os.path.realpath, paths))
+        kept = {os.path.realpath(split_owners(Path(path))[1]) for path in paths}
         self._known = {real: known for real, known in self._known.items() if real in kept}
 
-    def _read(self, path: Path, wanted: Wanted | None, named: bool) -> list[InputFile[Any]]:
+    def _read(self, given: Path, wanted: Wanted | None, named: bool) -> list[InputFile[Any]]:
+        owners, path = split_owners(given)
+        wanted = None if owners else wanted  # the header's name does not count then
         name, real = str(path), os.path.realpath(path)
         earlier_name, earlier = self._known.get(real, ("", []))
         earlier = [replace(f, path=name + f.path.removeprefix(earlier_name)) for f in earlier]
@@ -82,12 +84,12 @@ class Reader:
         if not done or len(done) < len(earlier):
             done = _read_stored(name, _load(path), wanted, named, done)
         self._known[real] = name, done
-        return done
+        return [with_owners(file, owners) for file in done] if owners else done
 
 
 def read_stored_file(path: Path, named: bool) -> list[InputFile[Any]]:
     """One of `list_files`, with nothing kept."""
-    return _read_stored(str(path), _load(path), None, named)
+    return Reader()._read(path, None, named)
 
 
 def read_bytes(
@@ -104,17 +106,25 @@ def is_web_page(head: str) -> bool:
 
 
 def list_files(paths: Sequence[str | Path]) -> dict[Path, bool]:
-    """Each file once, and whether the user named it."""
+    """Each file once, with its owners if any were given, and whether the user named it."""
     found: dict[str, tuple[Path, bool]] = {}
-    for given in map(Path, paths):
+    owners_of: dict[str, Owners] = {}
+    for owners, given in map(split_owners, map(Path, paths)):
         try:
             named = not given.is_dir()
             for path in [_existing(given)] if named else _files_in(given):
                 first, was_named = found.get(real := os.path.realpath(path), (path, False))
                 found[real] = first, named or was_named
+                # What is said of a file wins over what is said of its folder.
+                if owners and (named or real not in owners_of):
+                    if was_named and owners_of.get(real, owners) != owners:
+                        raise InputError("it is given as two satellites' file.", str(path))
+                    owners_of[real] = owners
         except (OSError, ValueError) as error:
             raise InputError(f"it cannot be read ({error}). Check the path.", str(given)) from error
-    return dict(found.values())
+    return {
+        owned_path(path, *owners_of.get(real, ())): named for real, (path, named) in found.items()
+    }
 
 
 def _existing(file: Path) -> Path:
@@ -238,9 +248,7 @@ def _read_unpacked(
 
 def _catalogue_names(names: list[str], simulated: bool) -> tuple[str, ...]:
     def known_as(name: str) -> str:
-        spacecraft = (
-            None if _GNSS_ID.fullmatch(name) else find_spacecraft(name, simulated=simulated)
-        )
+        spacecraft = None if GNSS_ID.fullmatch(name) else find_spacecraft(name, simulated=simulated)
         return name if spacecraft is None else spacecraft.name
 
     return tuple(dict.fromkeys(known_as(name) for name in dict.fromkeys(names) if name))

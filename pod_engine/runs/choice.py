@@ -13,6 +13,7 @@ from pod_engine.diagnostics import Diagnostic
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile, Observations
 from pod_engine.formats.files import Files, latest_first
+from pod_engine.formats.owners import satellite_in_file_name
 from pod_engine.gnss.antennas import CODE_MAP_SUFFIX, ReceiverAntenna, valid_at
 from pod_engine.gnss.signals.antenna_merge import merged, share_epochs
 from pod_engine.gnss.signals.choice import contradict, select_tracks
@@ -131,11 +132,16 @@ class Choice:
     def attitude(self, name: str, alone: bool) -> tuple[AttitudeSeries, ...]:
         """The satellite's attitude series."""
         series = []
+        tables = [file for file in self.files.orbits if file.content.named_by_file]
+        names = {name, *self.files.observed_names}
+        if not alone:
+            names.update(file.satellites[0] for file in tables)
         for file in self.files.attitude:
-            if not file.content.satellite and not alone:
-                cause = f"it does not name its satellite. Name only one in {controls().satellites}."
+            owner = file.content.satellite or satellite_in_file_name(file.path, self.fleet, names)
+            if not owner and not alone:
+                cause = f"it does not name its satellite. Say whose it is {controls().owner}."
                 raise InputError(cause, file.path)
-            if not file.content.satellite or self.fleet.name(file.content.satellite) == name:
+            if not owner or self.fleet.name(owner) == name:
                 series.append(file.content)
                 self.used_files.add(file.sha256)
         return tuple(series)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from pod_engine.controls import controls
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.errors import InputError
@@ -11,7 +12,12 @@ from pod_engine.formats.door import NEARLY_READ
 from pod_engine.formats.files import Files
 from pod_engine.result import InputRecord
 from pod_engine.runs.choice import Choice
-from pod_engine.validation.orbit_files import join_arcs, orbits_by_satellite
+from pod_engine.validation.orbit_files import (
+    follow_one_another,
+    join_arcs,
+    orbits_by_satellite,
+    tables_of_nobody,
+)
 
 _EARTH_MODELS = (
     "earth-orientation",
@@ -28,7 +34,23 @@ def match_arcs(
 ) -> dict[str, list[Orbit]]:
     """Each named satellite's arcs in the files. It is an error if none of them has any."""
     fleet = choice.fleet
-    arcs = orbits_by_satellite(files.orbits, fleet)
+    arcs = orbits_by_satellite(files.orbits, fleet, names)
+    nameless = tables_of_nobody(files.orbits, fleet, names)
+    pieces = sorted((arc for parts in arcs.values() for arc in parts), key=lambda a: a.time_gps[0])
+    if len(names) == 1 < len(arcs) and len(nameless) == len(pieces) and follow_one_another(pieces):
+        arcs = {names[0]: [replace(arc, satellite=names[0]) for arc in pieces]}
+        paths = " and ".join(file.path for file in nameless)
+        text = f"{paths} name no satellite, and are taken as of {names[0]}."
+        choice.diagnostics.append(Diagnostic.note("tables-joined", text))
+    elif len(arcs) > 1:
+        choice.diagnostics += [
+            Diagnostic.caution(
+                "table-of-nobody",
+                f"{file.path}: it names no satellite of this run, and is not used.",
+                f"Say whose it is {controls().owner}.",
+            )
+            for file in nameless
+        ]
     if len(arcs) == len(names) == 1:
         (key,) = arcs
         # Two programs need not give a satellite without an official id the same one.
@@ -38,7 +60,7 @@ def match_arcs(
         held = f"the orbit of {', '.join(arcs)}" if arcs else "no orbit of a low satellite"
         cause = (
             f"it holds {held}. Supply {role} of {' or '.join(names)} as SP3, GNV1B, OEM, EOF "
-            "or CSV."
+            f"or CSV. If it is that, say whose it is {controls().owner}."
         )
         raise InputError(cause, next(iter(files)).path)
     choice.used_files |= {file.sha256 for file in files.orbits}

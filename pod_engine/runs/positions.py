@@ -19,7 +19,7 @@ from pod_engine.validation.orbit_files import join_arcs, orbits_by_satellite
 
 def given_orbits(files: Files, satellites: Sequence[str], choice: Choice) -> dict[str, Orbit]:
     """The named satellites' positions, or everyone's."""
-    held = orbits_by_satellite(files.orbits, choice.fleet)
+    held = orbits_by_satellite(files.orbits, choice.fleet, satellites)
     if not held:
         raise InputError(
             "There are no positions of a low satellite among the inputs. Add an SP3, GNV1B, CSV, "
@@ -30,7 +30,8 @@ def given_orbits(files: Files, satellites: Sequence[str], choice: Choice) -> dic
     if missing := [name for name in names if name not in arcs]:
         raise InputError(
             f"There are no positions of {missing[0]} among the inputs, which hold "
-            f"{', '.join(held)}. Add its file, or correct {controls().satellites}."
+            f"{', '.join(held)}. Add its file, say whose one is {controls().owner}, or correct "
+            f"{controls().satellites}."
         )
     return {choice.fleet.name(name): join_arcs(own) for name, own in arcs.items()}
 

@@ -2,30 +2,55 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from pod_engine.earth.orbit import Orbit
 from pod_engine.formats.contents import InputFile, OrbitProduct
 from pod_engine.formats.files import distinct
+from pod_engine.formats.owners import satellite_in_file_name
 from pod_engine.spacecraft.fleet import Fleet
 
 _GNSS_LETTERS = "GRECJIS"
 
 
 def orbits_by_satellite(
-    files: Sequence[InputFile[OrbitProduct]], fleet: Fleet
+    files: Sequence[InputFile[OrbitProduct]], fleet: Fleet, names: Sequence[str] = ()
 ) -> dict[str, list[Orbit]]:
-    """Each satellite's arcs in time order. One that is defined nowhere keeps the file's id."""
+    """Each satellite's arcs in time order. One that is defined nowhere keeps the file's id.
+
+    A table that names no satellite is of the one, defined or among `names`, in its file's name.
+    """
     arcs: dict[str, list[Orbit]] = {}
     for file in distinct(files):
         for key, orbit in file.content.orbits.items():
+            if file.content.named_by_file:
+                key = satellite_in_file_name(file.path, fleet, names) or key
             is_gnss = len(key) == 3 and key[0] in _GNSS_LETTERS and key[1:].isdigit()
             if not is_gnss and np.isfinite(orbit.position_m).any():
-                spacecraft = fleet.for_data(file.simulated).find(key)
-                name = spacecraft.name if spacecraft else key
+                name = fleet.for_data(file.simulated).name(key)
                 arcs.setdefault(name, []).append(replace(orbit, satellite=name))
     return {name: sorted(parts, key=lambda arc: arc.time_gps[0]) for name, parts in arcs.items()}
+
+
+def tables_of_nobody(
+    files: Sequence[InputFile[OrbitProduct]], fleet: Fleet, names: Sequence[str]
+) -> list[InputFile[OrbitProduct]]:
+    """Return the tables that name no known satellite, in a column or in their file's name."""
+    return [
+        file
+        for file in distinct(files)
+        if file.content.named_by_file and not satellite_in_file_name(file.path, fleet, names)
+    ]
+
+
+def follow_one_another(arcs: Sequence[Orbit]) -> bool:
+    """Return whether arcs in time order can be pieces of one orbit.
+
+    Two that cover the same time, beyond a shared epoch at their seam, are of two satellites.
+    """
+    return all(one.time_gps[-1] <= other.time_gps[0] for one, other in pairwise(arcs))
 
 
 def join_arcs(arcs: Sequence[Orbit]) -> Orbit:

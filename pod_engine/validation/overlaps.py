@@ -64,10 +64,11 @@ def compare_adjacent_arcs(orbit: Orbit, evidence: Evidence) -> Findings:
 
 def _chain(orbit: Orbit, evidence: Evidence) -> list[Orbit]:
     """The arcs in time order. One that holds another, or lies within it, is not its neighbour."""
+    name = orbit.satellite
     chain: list[Orbit] = []
-    given = [("", arc) for arc in evidence.arcs.get(orbit.satellite, [orbit])]
+    given = [("", arc) for arc in evidence.arcs.get(name, [orbit])]
     for file in evidence.files.orbits:
-        arcs = orbits_by_satellite([file], evidence.fleet).get(orbit.satellite, [])
+        arcs = orbits_by_satellite([file], evidence.fleet, [name]).get(name, [])
         given += [(file.sha256, arc) for arc in arcs]
     for sha256, arc in given:
         if not any(_holds(arc, other) or _holds(other, arc) for other in chain):

@@ -8,4 +8,5 @@ WEB_CONTROLS = Controls(
     later_start="give the run a later start",
     satellites="the run's satellites",
     definition="the satellite's page under Missions",
+    owner="on its page under Products",
 )

@@ -1,7 +1,6 @@
 """Orbits, attitude and ranges in CSV files. Titles tell them apart, or else the column count."""
 
 import re
-from pathlib import PurePath
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from pod_engine.formats.orbits import csv_columns
 from pod_engine.formats.orbits.csv_columns import Column, columns_of
 from pod_engine.formats.orbits.frames import plausible
 from pod_engine.formats.orbits.states import ORBIT_RADII_M
+from pod_engine.formats.owners import name_from_file
 from pod_engine.formats.text.epochs import first_of_each
 from pod_engine.formats.text.source import Source
 from pod_engine.formats.text.spreadsheet import Layout, Sheet, find_layout, timeless_layout
@@ -139,7 +139,7 @@ def read_orbit_csv(source: Source) -> OrbitProduct:
     clock = layout.find("clock_s")
     if velocity and velocity[0].frame not in ("", position[0].frame):
         velocity = []
-    name = _satellite(sheet) or PurePath(source.name).name.partition(".")[0]
+    name = _satellite(sheet) or name_from_file(source.name)
     orbit = Orbit(
         name,
         sheet.time_gps[keep],
@@ -149,7 +149,7 @@ def read_orbit_csv(source: Source) -> OrbitProduct:
         frame,
     )
     orbit = plausible(source, orbit)
-    return OrbitProduct({name: orbit})
+    return OrbitProduct({name: orbit}, named_by_file=not _satellite(sheet))
 
 
 def read_attitude_csv(source: Source) -> AttitudeSeries:

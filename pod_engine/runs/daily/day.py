@@ -48,7 +48,11 @@ class Task:
         ]
         defined = [spacecraft.model_dump(mode="json") for spacecraft in self.spacecraft]
         asked = [self.method, sorted(self.satellites), self.settings, sorted(self.exports)]
-        facts = [VERSION, version("astropy-iers-data"), self.arc, contents, defined, asked]
+        whose = sorted(
+            (e.sha256, [part.satellites for part in e.parts])
+            for e in (*self.inputs, *self.references)
+        )
+        facts = [VERSION, version("astropy-iers-data"), self.arc, contents, whose, defined, asked]
         return hashlib.sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
 
 

@@ -16,6 +16,7 @@ from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile
 from pod_engine.formats.coverage import coverage
 from pod_engine.formats.door import NEARLY_READ, read_stored_file
+from pod_engine.formats.owners import split_owners
 from pod_engine.runs.choice import TAG_SLACK
 from pod_engine.runs.output import write_files
 from pod_engine.version import VERSION
@@ -75,7 +76,7 @@ class Entry:
 
 def stamp_of(path: Path) -> str:
     with suppress(OSError):
-        status = path.stat()
+        status = split_owners(path)[1].stat()
         return f"{VERSION} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
     return ""
 

@@ -11,6 +11,7 @@ import numpy as np
 from pod_engine.errors import InputError
 from pod_engine.figures.history import Day, history_csv, history_html
 from pod_engine.formats.door import list_files
+from pod_engine.formats.owners import split_owners
 from pod_engine.progress import ProgressCallback
 from pod_engine.runs.arguments import Instant, Paths, as_instant, as_paths
 from pod_engine.runs.daily import index
@@ -102,7 +103,11 @@ def _inputs_alone(
     listed: dict[Path, bool], references: Iterable[Path], out: Path
 ) -> dict[Path, bool]:
     """Less the references, and less earlier output that lies in an input folder."""
-    taken, out = {path.resolve() for path in references}, out.resolve()
+
+    def on_disk(path: Path) -> Path:
+        return split_owners(path)[1].resolve()
+
+    taken, out = set(map(on_disk, references)), out.resolve()
 
     def is_output(path: Path) -> bool:
         in_a_day = path.parent.parent == out and (path.parent / "summary.json").exists()
@@ -111,7 +116,7 @@ def _inputs_alone(
     return {
         path: named
         for path, named in listed.items()
-        if path.resolve() not in taken and (named or not is_output(path.resolve()))
+        if on_disk(path) not in taken and (named or not is_output(on_disk(path)))
     }
 
 
