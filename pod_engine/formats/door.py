@@ -222,6 +222,9 @@ def _read_unpacked(
             else _NOT_RECOGNISED
         )
         return InputFile(file.name, sha256, "unused", None, diagnostics=(diagnostic,))
+    if format_.most_lines < len(file.data) and format_.most_lines < source.data.count(b"\n"):
+        cause = f"it has more than the limit of {format_.most_lines:,} lines. Split it."
+        raise InputError(cause, file.name)
     simulated = "SIMULATED" in source.head
     try:
         with AtLine(source, f"file of kind {format_.kind}"), np.errstate(all="ignore"):

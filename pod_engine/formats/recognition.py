@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pod_engine.diagnostics import Diagnostic
-from pod_engine.formats.attitude import proqua, swarm_cdf
+from pod_engine.formats.attitude import cdf, proqua, swarm_cdf
 from pod_engine.formats.earth import (
     aod1b,
     earth_orientation,
@@ -24,6 +24,7 @@ from pod_engine.formats.orbits import csv_series, eof, maneuver_log, oem, sp3
 from pod_engine.formats.rinex import clock as rinex_clock
 from pod_engine.formats.rinex import navigation as rinex_navigation
 from pod_engine.formats.rinex import observations as rinex_observations
+from pod_engine.formats.text.lines import MAX_LINES
 from pod_engine.formats.text.source import Source
 
 Test = Callable[[Source], object]
@@ -36,6 +37,11 @@ class Format:
     kind: str
     matches: Test
     read: Callable[[Source], object]
+
+    @property
+    def most_lines(self) -> int:
+        """The longest file that the reader gets through in seconds."""
+        return _MOST_LINES.get(self.read, MAX_LINES)
 
 
 def _starts(pattern: str) -> Test:
@@ -93,7 +99,7 @@ FORMATS = [
     Format("observations", _level1b("GPS1B"), level1b.read_gps1b),
     Format(
         "attitude",
-        lambda source: source.raw.startswith(swarm_cdf.MAGIC),
+        lambda source: source.raw.startswith(cdf.MAGIC),
         swarm_cdf.read_swarm_attitude,
     ),
     Format("attitude", _has(proqua.TITLES), proqua.read_proqua),
@@ -135,6 +141,24 @@ FORMATS = [
     Format("orbit", _csv("orbit"), csv_series.read_orbit_csv),
     Format("attitude", _csv("attitude"), csv_series.read_attitude_csv),
 ]
+
+
+# These readers take a line at a time. The others are compiled, or skip what they do not need.
+_MOST_LINES: dict[Callable[[Source], object], int] = {
+    maneuver_log.read_maneuver_log: 20_000,
+    **dict.fromkeys(
+        (
+            *(antex.read_antex, dcb.read_dcb, wide_lane.read_wide_lane_table, blq.read_blq),
+            *(earth_orientation.read_erp, earth_orientation.read_finals),
+            *(earth_orientation.read_c04, earth_orientation.read_csv),
+            *(space_weather.read_space_weather, normal_points.read_normal_points),
+            *(csv_series.read_range_csv, csv_series.read_orbit_csv, csv_series.read_attitude_csv),
+            *(crd.read_crd, bias_sinex.read_bias_sinex, data_handling.read_data_handling),
+        ),
+        2_000_000,
+    ),
+    **dict.fromkeys((oem.read_oem_text, sinex.read_sinex), 5_000_000),
+}
 
 
 def recognise(source: Source) -> Format | None:

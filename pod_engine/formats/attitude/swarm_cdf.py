@@ -15,20 +15,16 @@ from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.leap_seconds import gps_to_utc, utc_to_gps
 from pod_engine.earth.time import J2000, add_seconds, seconds_since
 from pod_engine.errors import InputError
+from pod_engine.formats.attitude.cdf import CDF_DOUBLE, CDF_EPOCH, CDF_UINT1, read_variables
 from pod_engine.formats.text.epochs import first_of_each
 from pod_engine.formats.text.fields import SIMULATED_NOTE
 from pod_engine.formats.text.source import Source
-from pod_engine.formats.text.unpacking import MAX_FILE_BYTES
 from pod_engine.spacecraft.attitude import AttitudeSeries
 
-MAGIC = b"\xcd\xf3\x00\x01"
-_UNCOMPRESSED = b"\x00\x00\xff\xff"
-MOST_RECORDS = 5_000_000
 _J2000_MS = 63_113_947_200_000.0  # a CDF_EPOCH counts from the year 0, without leap seconds
-_CDF_EPOCH, _CDF_DOUBLE, _CDF_UINT1 = 31, 45, 11
+
 _NO_ATTITUDE = 255
 _VARIABLES = ("Timestamp", "q", "Flags_q")
-_MOST_ENTRIES = 1000
 
 
 def read_swarm_attitude(source: Source) -> AttitudeSeries | None:
@@ -39,7 +35,8 @@ def read_swarm_attitude(source: Source) -> AttitudeSeries | None:
         satellite = named[1].decode()
     if satellite:
         source.require_wanted(satellite)
-    values = _variables(source)
+    variables = read_variables(source, _VARIABLES)
+    values = {name: variable.values for name, variable in variables.items()}
     if not {"Timestamp", "q"} <= set(values):
         source.warn(
             Diagnostic.note(
@@ -48,6 +45,8 @@ def read_swarm_attitude(source: Source) -> AttitudeSeries | None:
             )
         )
         return None
+    if variables["Timestamp"].data_type != CDF_EPOCH:
+        raise InputError("its Timestamp is no CDF_EPOCH. Supply ESA's file.", source.name)
     elapsed_s = (values["Timestamp"].reshape(-1) - _J2000_MS) / 1e3
     quaternion = values["q"].reshape(len(elapsed_s), 4)[:, [3, 0, 1, 2]] * [1, -1, -1, -1]
     length = norm(quaternion)
@@ -65,40 +64,6 @@ def read_swarm_attitude(source: Source) -> AttitudeSeries | None:
     return AttitudeSeries(satellite, time_gps[kept], quaternion, earth_fixed=True)
 
 
-def _variables(source: Source) -> dict[str, AnyArray]:
-    from cdflib import CDF  # only Swarm needs it
-
-    def number(offset: int) -> int:
-        return int.from_bytes(source.raw[offset : offset + 8])
-
-    # The global descriptor holds the file's length. A file compressed whole starts with its size.
-    if source.raw[4:8] == _UNCOMPRESSED and not 0 < number(number(20) + 36) <= len(source.raw):
-        raise source.damaged("the CDF file is truncated or corrupt")
-    if source.raw[4:8] != _UNCOMPRESSED and number(28) > MAX_FILE_BYTES:
-        raise InputError("it unpacks to more than the limit of 1 GiB. Split it.", source.name)
-    with tempfile.TemporaryDirectory() as folder:  # cdflib reads only from a path
-        path = Path(folder, "attitude.cdf")
-        path.write_bytes(source.raw)
-        try:
-            file = CDF(path)
-            if max(file._num_zvariable, file._num_rvariable, file._num_att) > _MOST_ENTRIES:
-                raise ValueError("cdflib would follow a damaged count for hours")
-            found = {
-                name: file.varinq(name) for name in file.cdf_info().zVariables if name in _VARIABLES
-            }
-            for one in found.values():
-                if one.Last_Rec >= MOST_RECORDS or np.prod(one.Dim_Sizes) > 4:
-                    cause = f"it has more than the limit of {MOST_RECORDS:,} records. Split it."
-                    raise InputError(cause, source.name)
-            if "q" in found and "Timestamp" in found and found["Timestamp"].Data_Type != _CDF_EPOCH:
-                raise InputError("its Timestamp is no CDF_EPOCH. Supply ESA's file.", source.name)
-            return {name: np.array(file.varget(name), dtype=np.float64) for name in found}
-        except InputError:
-            raise
-        except Exception as error:  # cdflib lets out whatever a damaged file leads to
-            raise source.damaged("the CDF file is truncated or corrupt") from error
-
-
 def write_swarm_attitude(series: AttitudeSeries, letter: str, *, simulated: bool = False) -> bytes:
     """From a series that takes body vectors to the Earth-fixed frame. `letter` is A, B, C or _."""
     from cdflib.cdfwrite import CDF
@@ -107,11 +72,11 @@ def write_swarm_attitude(series: AttitudeSeries, letter: str, *, simulated: bool
         raise ValueError("Swarm's quaternions refer to the Earth-fixed frame")
     columns: dict[str, tuple[int, AnyArray]] = {
         "Timestamp": (
-            _CDF_EPOCH,
+            CDF_EPOCH,
             _J2000_MS + 1e3 * seconds_since(gps_to_utc(series.time_gps), J2000),
         ),
-        "q": (_CDF_DOUBLE, (series.quaternion * [1, -1, -1, -1])[:, [1, 2, 3, 0]]),
-        "Flags_q": (_CDF_UINT1, np.zeros(len(series.time_gps), np.uint8)),
+        "q": (CDF_DOUBLE, (series.quaternion * [1, -1, -1, -1])[:, [1, 2, 3, 0]]),
+        "Flags_q": (CDF_UINT1, np.zeros(len(series.time_gps), np.uint8)),
     }
     notes = {"TITLE": f"SW_OPER_STR{letter}ATT_1B"} | (
         {"NOTE": f"{SIMULATED_NOTE} Satellite: {series.satellite};"} if simulated else {}

@@ -29,6 +29,7 @@ from pod_engine.spacecraft.designators import ilrs_id_of
 TEXT_OPENING = r"(\s*COMMENT.*\n)*+\s*CCSDS_OEM_VERS *="
 XML_ROOT = re.compile(r"<(\w+:)?oem[\s>]")
 ORIGINATOR = "PODIUM"
+MOST_SEGMENTS = 10_000
 _TAGS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 
 
@@ -54,6 +55,7 @@ def read_oem_text(source: Source) -> OrbitProduct:
             comments.append(line)
         elif word == "META_START" and part in ("header", "data"):
             blocks.append(({}, {}, [], []))
+            _require_few_segments(source, len(blocks))
             part = "meta"
         elif (word, part) in (("META_STOP", "meta"), ("COVARIANCE_STOP", "covariance")):
             part = "data"
@@ -77,6 +79,12 @@ def read_oem_text(source: Source) -> OrbitProduct:
     return _product(source, header.get("ORIGINATOR", ""), comments, segments)
 
 
+def _require_few_segments(source: Source, count: int) -> None:
+    if count > MOST_SEGMENTS:
+        cause = f"it has more than the limit of {MOST_SEGMENTS:,} segments. Split it."
+        raise InputError(cause, source.name)
+
+
 def _by_line(source: Source, rows: list[int]) -> Error:
     return lambda index, cause: InputError(cause, source.name, rows[index] + 1)
 
@@ -84,9 +92,9 @@ def _by_line(source: Source, rows: list[int]) -> Error:
 def read_oem_xml(source: Source) -> OrbitProduct:
     """Also those inside a combined navigation message."""
     root, error, segments = xml_tree(source), by_number(source), []
-    for segment in (
-        one for message in root.iter("oem") for one in message.iterfind("body/segment")
-    ):
+    found = [one for message in root.iter("oem") for one in message.iterfind("body/segment")]
+    _require_few_segments(source, len(found))
+    for segment in found:
         said = {entry.tag: (entry.text or "").strip() for entry in segment.iterfind("metadata/*")}
         states = segment.findall("data/stateVector")
         epochs = [text_of(state, "EPOCH") for state in states]

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -25,6 +26,9 @@ from pod_engine.formats.text.statements import (
     stated_time_scale,
     title_time_scale,
 )
+
+MOST_CELLS = 30_000_000
+MOST_BYTES = 512 << 20
 
 _SEPARATORS = "\t;|, "
 _TITLE_ROWS = 30
@@ -168,11 +172,29 @@ def _has_time(titles: list[str]) -> bool:
     return any(re.search(r"time|date|epoch|utc|gps|tai|^tt?(_|$)", title) for title in titles)
 
 
+def _require_few_cells(source: Source, separator: str) -> None:
+    """Refuse a table whose cells, each a Python string, would take many gigabytes."""
+    if len(source.data) <= MOST_CELLS:
+        return
+    if len(source.data) > MOST_BYTES:
+        cause = f"it is larger than the limit of {MOST_BYTES >> 20} MiB for a table. Split it."
+        raise InputError(cause, source.name)
+    text = np.frombuffer(source.data, np.uint8)
+    if separator == " ":
+        cells = int(np.count_nonzero((text[:-1] <= ord(" ")) & (text[1:] > ord(" "))))
+    else:
+        cells = source.data.count(separator.encode())
+    if cells > MOST_CELLS:
+        cause = f"it has more than the limit of {MOST_CELLS:,} cells. Split it, or drop columns."
+        raise InputError(cause, source.name)
+
+
 class Sheet:
     """The rows of a table, from the first that holds a date."""
 
     def __init__(self, source: Source, layout: Layout) -> None:
         self.source, self.layout = source, layout
+        _require_few_cells(source, layout.separator)
         lines = decode(source.data).split("\n")
         filler = layout.separator + ' "'
         numbers = [n for n, line in enumerate(lines) if line.strip(filler) and line[0] != "#"]
@@ -182,12 +204,13 @@ class Sheet:
         kept = [i for i in range(first, len(rows)) if rows[i] not in header]
         self.rows = [rows[i] for i in kept]
         self.line_numbers = [numbers[i] + 1 for i in kept]
-        self.comments = [
+        comments = (
             line[:2000]
             for number, line in enumerate(lines)
             if number < numbers[first] or line.startswith("#")
             if not self._is_title(line)
-        ][:_MOST_COMMENTS]
+        )
+        self.comments = list(islice(comments, _MOST_COMMENTS))
 
     def _is_title(self, line: str) -> bool:
         return (

@@ -5,10 +5,12 @@ import gzip
 import io
 import lzma
 import re
+import struct
 import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import Any
@@ -23,6 +25,10 @@ MAX_LINE_BYTES = 1 << 20
 MAX_NESTING = 6
 MAX_MEMBERS = 10_000
 
+Member = tuple[str, bytes | Exception]
+"""A member's name with its content or its fault. A fault of the bundle itself has no name."""
+
+_DESCRIPTOR = re.compile(rb"PK\x07\x08")
 _CHUNK_BYTES = 1 << 24
 _OPENERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -85,30 +91,49 @@ class Unpacker:
         self.bytes_left = MAX_UNPACKED_BYTES
         self.members_left = MAX_MEMBERS
 
-    def unpack(self, name: str, stored: bytes, depth: int = 0) -> Iterator[Unpacked]:
-        """The file itself, or the members of a bundle in the order of their names."""
-        in_bundle, data = depth > 0, stored
+    def unpack(self, name: str, stored: bytes) -> Iterator[Unpacked]:
+        """Yield the file itself, or a bundle's members by name. Any damage is an error."""
+        for member in self.salvage(name, stored):
+            if isinstance(member, InputError):
+                raise member
+            yield member
+
+    def salvage(self, name: str, stored: bytes, depth: int = 0) -> Iterator[Unpacked | InputError]:
+        """Yield what `unpack` does, with an error in place of each member that is damaged.
+
+        A bundle that is cut gives an error, and then the members that are whole.
+        """
+        in_bundle, data, cut = depth > 0, stored, None
         try:
             while data.startswith((*_OPENERS, unix_compress.MAGIC)):
                 depth = _deeper(name, depth)
-                data = self._decompress(name, data)
+                data, cut = self._decompress(name, data)
+                if cut and not _is_tar(data):
+                    raise cut
             if data.startswith((b"PK\x03\x04", b"PK\x05\x06")) and not is_workbook(data):
-                members = self._zip_members(name, data)
-            elif data[257:262] == b"ustar":
-                members = self._tar_members(name, data)
+                members = list(self._zip_members(name, data))
+            elif _is_tar(data):
+                members = list(self._tar_members(name, data, cut))
             else:
-                members = None
-        except _DAMAGE as error:
-            cause = f"the compressed file is truncated or corrupt ({error}). Download it again."
-            raise InputError(cause, name) from error
-        if members is None:
-            yield Unpacked(name, stored, data, in_bundle)
+                yield Unpacked(name, stored, data, in_bundle)
+                return
+            if not members:
+                raise InputError("the archive holds no files. Download it again.", name)
+            depth = _deeper(name, depth)
+        except InputError as error:
+            yield error
             return
-        if not members:
-            raise InputError("the archive holds no files. Download it again.", name)
+        except _DAMAGE as error:
+            yield _damaged(name, error)
+            return
         for member, content in sorted(members, key=lambda pair: pair[0]):
-            path = f"{name}/{member.removeprefix('./')}"
-            yield from self.unpack(path, content, _deeper(name, depth))
+            path = f"{name}/{member.removeprefix('./')}" if member else name
+            if isinstance(content, Exception):
+                yield _damaged(path, content)
+            else:
+                yield from self.salvage(path, content, depth)
+            if self.bytes_left < 0 or self.members_left < 0:
+                return
 
     def _spend(self, name: str, size: int) -> None:
         self.bytes_left -= size
@@ -123,25 +148,40 @@ class Unpacker:
                 f"it has more than the limit of {MAX_MEMBERS} members. Split it.", name
             )
 
-    def _drain(self, name: str, stream: Any) -> bytes:
+    def _drain(self, name: str, stream: Any) -> tuple[bytes, EOFError | None]:
+        """Return a stream's bytes, and the error if they end too early."""
         chunks: list[bytes] = []
+        piece, cut = bytearray(), None
         with stream:
-            while chunk := stream.read(_CHUNK_BYTES):
-                self._spend(name, len(chunk))
-                chunks.append(chunk)
-                require_short_lines(name, chunk, chunks[0])
-        return b"".join(chunks)
+            try:
+                while part := stream.read1(1 << 17):
+                    self._spend(name, len(part))
+                    piece += part
+                    if len(piece) >= _CHUNK_BYTES:
+                        chunks.append(bytes(piece))
+                        piece.clear()
+                        require_short_lines(name, chunks[-1], chunks[0])
+            except EOFError as error:
+                cut = error
+        chunks.append(bytes(piece))
+        require_short_lines(name, chunks[-1], chunks[0])
+        return b"".join(chunks), cut
 
-    def _decompress(self, name: str, data: bytes) -> bytes:
+    def _decompress(self, name: str, data: bytes) -> tuple[bytes, EOFError | None]:
         for magic, opener in _OPENERS.items():
             if data.startswith(magic):
                 return self._drain(name, opener(io.BytesIO(data)))
         size = unix_compress.unpacked_size(data)
         self._spend(name, size)
-        return unix_compress.decompress(data, size)
+        return unix_compress.decompress(data, size), None
 
-    def _zip_members(self, name: str, data: bytes) -> list[tuple[str, bytes]]:
-        with zipfile.ZipFile(io.BytesIO(data)) as bundle:
+    def _zip_members(self, name: str, data: bytes) -> Iterator[Member]:
+        try:
+            bundle = zipfile.ZipFile(io.BytesIO(data))
+        except zipfile.BadZipFile as error:
+            yield "", error
+            bundle = _with_new_directory(data)
+        with bundle:
             self._count(name, len(bundle.infolist()))
             files = [i for i in bundle.infolist() if not (i.is_dir() or is_clutter(i.filename))]
             if any(info.flag_bits & 1 for info in files):
@@ -149,21 +189,66 @@ class Unpacker:
             promised = sum(info.file_size for info in files)
             self._spend(name, promised)
             self.bytes_left += promised  # it is spent again as it is read
-            return [
-                (i.filename, self._drain(f"{name}/{i.filename}", bundle.open(i))) for i in files
-            ]
+            for info in files:
+                try:
+                    content, cut = self._drain(f"{name}/{info.filename}", bundle.open(info))
+                except (InputError, *_DAMAGE) as error:
+                    self._spend(name, 0)
+                    yield info.filename, error
+                else:
+                    yield info.filename, cut or content
 
-    def _tar_members(self, name: str, data: bytes) -> list[tuple[str, bytes]]:
-        members = []
+    def _tar_members(self, name: str, data: bytes, cut: EOFError | None) -> Iterator[Member]:
+        fault: Exception | None = cut
         with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as bundle:
-            for info in bundle:
-                self._count(name, 1)
-                if info.isfile() and not info.issparse() and not is_clutter(info.name):
-                    first = info.offset_data
-                    members.append((info.name, data[first : first + info.size]))
-            if len(data) < bundle.offset + tarfile.BLOCKSIZE:
-                raise EOFError("the archive has no end mark")
-        return members
+            try:
+                for info in bundle:
+                    self._count(name, 1)
+                    if info.isfile() and not info.issparse() and not is_clutter(info.name):
+                        content = data[info.offset_data : info.offset_data + info.size]
+                        whole = len(content) == info.size
+                        yield info.name, content if whole else EOFError("the archive ends in it")
+            except tarfile.TarError as error:
+                fault = error
+            # tarfile takes a damaged header for the end of the archive.
+            if data[bundle.offset : bundle.offset + tarfile.BLOCKSIZE] != bytes(tarfile.BLOCKSIZE):
+                fault = fault or EOFError("the archive has no end mark")
+        if fault:
+            yield "", fault
+
+
+def _is_tar(data: bytes) -> bool:
+    return data[257:262] == b"ustar"
+
+
+def _damaged(name: str, error: Exception) -> InputError:
+    if isinstance(error, InputError):
+        return error
+    cause = f"the compressed file is truncated or corrupt ({error}). Download it again."
+    return InputError(cause, name)
+
+
+def _with_new_directory(data: bytes) -> zipfile.ZipFile:
+    """Open a zip file that has lost the directory at its end, by its members' own headers."""
+    empty_directory = b"PK\x05\x06" + struct.pack("<12xI2x", len(data))
+    bundle, offset = zipfile.ZipFile(io.BytesIO(data + empty_directory)), 0
+    with suppress(struct.error):  # The file ends within a header.
+        while data.startswith(b"PK\x03\x04", offset) and len(bundle.filelist) <= MAX_MEMBERS:
+            flags, method, *sizes, named, extra = struct.unpack_from("<6x2H4x3I2H", data, offset)
+            start = offset + 30 + named + extra
+            end = start + sizes[1]
+            if flags & 8:  # Written as a stream: the checksum and the sizes follow the content.
+                marks = (mark.start() for mark in _DESCRIPTOR.finditer(data, start))
+                ends = (m for m in marks if data[m + 8 : m + 12] == struct.pack("<I", m - start))
+                end = next(ends, len(data)) + 16
+                sizes = list(struct.unpack_from("<3I", data, end - 12))
+            label = data[offset + 30 : offset + 30 + named]
+            info = zipfile.ZipInfo(label.decode("utf-8" if flags & 2048 else "cp437"))
+            info.flag_bits, info.compress_type, info.header_offset = flags, method, offset
+            info.CRC, info.compress_size, info.file_size = sizes
+            bundle.filelist.append(info)
+            offset = end
+    return bundle
 
 
 def _deeper(name: str, depth: int) -> int:
