@@ -3,6 +3,7 @@
 import gc
 import hashlib
 import json
+import shutil
 import traceback
 from collections.abc import Sequence
 from contextlib import suppress
@@ -77,7 +78,8 @@ def solve_day(task: Task) -> Day:
             reader=_READER,
         )
         names = [path.name for path in write_result(result, task.folder, task.exports)]
-        record = {"fingerprint": task.fingerprint, "files": names}
+        files = {name: _sha256(task.folder / name) for name in names}
+        record = {"fingerprint": task.fingerprint, "files": files}
         write_files({_RECORD: json.dumps(record).encode()}, task.folder)
         return _summarised(task.folder, "solved")
     except InputError as error:
@@ -88,18 +90,25 @@ def solve_day(task: Task) -> Day:
 
 
 def done_earlier(task: Task) -> Day | None:
-    """If the same inputs made the files that are there."""
+    """Return the day if the same inputs made its files, and these are still as written."""
     with suppress(OSError, ValueError, LookupError, TypeError):
         record = json.loads((task.folder / _RECORD).read_bytes())
         if record["fingerprint"] == task.fingerprint and all(
-            (task.folder / name).is_file() for name in record["files"]
+            _sha256(task.folder / name) == record["files"][name] for name in record["files"]
         ):
             return _summarised(task.folder, "skipped")
     return None
 
 
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def _remove_earlier(folder: Path) -> None:
     """An orbit from other inputs must not pass for this run's, if this one fails."""
+    for left_by_a_kill in folder.glob(".partial-*"):
+        shutil.rmtree(left_by_a_kill, ignore_errors=True)
     with suppress(OSError, ValueError, LookupError, TypeError):
         names = json.loads((folder / _RECORD).read_bytes())["files"]
         for name in (_RECORD, *names):

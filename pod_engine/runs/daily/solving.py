@@ -17,7 +17,7 @@ from pod_engine.runs.arguments import Instant, Paths, as_instant, as_paths
 from pod_engine.runs.daily import index
 from pod_engine.runs.daily.day import Task, done_earlier, solve_day
 from pod_engine.runs.daily.index import Entry, Span
-from pod_engine.runs.daily.lanes import Lanes, usable_cores
+from pod_engine.runs.daily.worker_pool import WorkerPool, usable_cores
 from pod_engine.runs.exports import check_exports
 from pod_engine.runs.output import check_writable, write_files
 from pod_engine.runs.registry import find_method, parse_settings
@@ -64,8 +64,8 @@ def solve_daily(
     check_writable(folder)
     listed, compared = list_files(as_paths(paths)), list_files(as_paths(references))
     listed = _inputs_alone(listed, compared, folder)
-    with Lanes(jobs or usable_cores(), prepare) as lanes:
-        entries = _indexed(listed | compared, folder, lanes, say)
+    with WorkerPool(jobs or usable_cores(), prepare) as workers:
+        entries = _indexed(listed | compared, folder, workers, say)
         inputs, known = ([entries[path] for path in group] for group in (listed, compared))
         unreadable = [entry.error for entry in entries.values() if entry.error]
         kind = "orbit" if chosen.from_positions else "observations"
@@ -85,7 +85,7 @@ def solve_daily(
         days = {task.folder.name: day for task in tasks if (day := done_earlier(task))}
         due = [task for task in tasks if task.folder.name not in days]
         say(f"{len(days)} of {len(tasks)} days", len(days) / len(tasks))
-        for number, day in lanes.run(solve_day, [(task,) for task in due]):
+        for number, day in workers.run(solve_day, [(task,) for task in due]):
             name = due[number].folder.name
             days[name] = day or Day(name, "crashed", reasons=[_KILLED])
             say(f"{len(days)} of {len(tasks)} days", len(days) / len(tasks))
@@ -121,7 +121,7 @@ def _inputs_alone(
 
 
 def _indexed(
-    files: dict[Path, bool], folder: Path, lanes: Lanes, say: ProgressCallback
+    files: dict[Path, bool], folder: Path, workers: WorkerPool, say: ProgressCallback
 ) -> dict[Path, Entry]:
     earlier = index.load_index(folder)
     entries = {
@@ -130,7 +130,7 @@ def _indexed(
         if (entry := earlier.get(str(path))) and entry.stamp and entry.stamp == index.stamp_of(path)
     }
     due = [(path, named) for path, named in files.items() if path not in entries]
-    for number, entry in lanes.run(index.describe, due):
+    for number, entry in workers.run(index.describe, due):
         path = due[number][0]
         entries[path] = entry or Entry(str(path), "", [], [], [], f"{path}: {_KILLED}")
         say(f"Looking at {len(files)} files", len(entries) / len(files))

@@ -3,12 +3,16 @@
 import json
 import os
 import shutil
+import signal
+import subprocess
 from pathlib import Path
 
+import psutil
 import pytest
 
-from pod_engine.runs.daily.lanes import Lanes
+from pod_engine.runs.daily.worker_pool import WorkerPool
 from pod_engine.simulation.mission import Scenario, simulate
+from tests.platform.processes import PODIUM, is_running, wait_for
 
 DAYS = ["2010-10-01", "2010-10-02", "2010-10-03"]
 QUICK = ["--method", "kinematic", "--set", "validation.maneuvers.detect=false"]
@@ -51,11 +55,14 @@ def test_days_equal_their_single_runs_and_only_changed_ones_are_solved_again(
     assert f'href="{DAYS[1]}/report.html"' in (out / "history.html").read_text()
     assert "SIM-A Reference (mm)" in (out / "history.csv").read_text()
 
-    (inputs / f"SIM-A_{DAYS[0]}.rnx").touch()
+    (inputs / f"SIM-A_{DAYS[1]}.rnx").touch()
+    orbit = out / DAYS[0] / "SIM-A.sp3"
+    orbit.write_bytes((whole := orbit.read_bytes())[:9000])
     last = inputs / f"SIM-A_{DAYS[2]}.rnx"
     last.write_bytes(last.read_bytes().rpartition(b"> ")[0])
     status, output, _ = podium(*command, "--export", "oem", "--jobs", "1")
-    assert (status, states(output)) == (0, ["skipped", "skipped", "solved"])
+    assert (status, states(output)) == (0, ["solved", "skipped", "solved"])
+    assert orbit.read_bytes() == whole
 
 
 def test_a_bad_day_and_a_bad_file_do_not_stop_the_others(podium, mission, tmp_path):
@@ -82,6 +89,18 @@ def test_what_is_wrong_for_every_day_is_refused_at_once(podium, mission, tmp_pat
 
 
 def test_a_worker_that_dies_loses_only_its_own_task():
-    with Lanes(1) as lanes:
-        assert list(lanes.run(os._exit, [(1,)])) == [(0, None)]
-        assert dict(lanes.run(abs, [(-1,), (-2,)])) == {0: 1, 1: 2}
+    with WorkerPool(1) as workers:
+        assert list(workers.run(os._exit, [(1,)])) == [(0, None)]
+        assert dict(workers.run(abs, [(-1,), (-2,)])) == {0: 1, 1: 2}
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_no_worker_outlives_the_command(mission, tmp_path, number):
+    command = [PODIUM, "solve", mission / "inputs", "--daily", "--jobs", "2", "--out", tmp_path]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as started:
+        wait_for((tmp_path / ".files.json").exists)
+        children = psutil.Process(started.pid).children()
+        started.send_signal(number)
+    assert len(children) >= 2
+    wait_for(lambda: not any(map(is_running, children)), 30)
+    assert not (tmp_path / DAYS[2] / "summary.json").exists()

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
@@ -15,8 +16,21 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Lanes:
-    """A process starts when its lane first gets a task."""
+def _start_worker(prepare: Callable[[], None] | None) -> None:
+    """Make this worker end with its parent, also if that is killed and can tell nobody."""
+
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    if prepare:
+        prepare()
+
+
+class WorkerPool:
+    """Worker processes, each of which starts when it first gets a task."""
 
     def __init__(self, count: int, prepare: Callable[[], None] | None = None) -> None:
         self._count, self._prepare = count, prepare
@@ -37,23 +51,25 @@ class Lanes:
         queues = [deque(range(len(tasks))[size * k : size * (k + 1)]) for k in range(self._count)]
         running: dict[Future[Outcome], tuple[int, int]] = {}
 
-        def feed(lane: int) -> None:
+        def feed(worker: int) -> None:
             if longest := max(queues, key=len):
-                index = queues[lane].popleft() if queues[lane] else longest.pop()
-                if lane not in self._pools:
+                index = queues[worker].popleft() if queues[worker] else longest.pop()
+                if worker not in self._pools:
                     context = multiprocessing.get_context("spawn")  # the engine has threads
-                    self._pools[lane] = ProcessPoolExecutor(1, context, self._prepare)
-                running[self._pools[lane].submit(work, *tasks[index])] = lane, index
+                    self._pools[worker] = ProcessPoolExecutor(
+                        1, context, _start_worker, (self._prepare,)
+                    )
+                running[self._pools[worker].submit(work, *tasks[index])] = worker, index
 
-        for lane in range(self._count):
-            feed(lane)
+        for worker in range(self._count):
+            feed(worker)
         while running:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                lane, index = running.pop(future)
+                worker, index = running.pop(future)
                 try:
                     outcome = future.result()
                 except BrokenProcessPool:
-                    self._pools.pop(lane).shutdown()
+                    self._pools.pop(worker).shutdown()
                     outcome = None
-                feed(lane)
+                feed(worker)
                 yield index, outcome
