@@ -15,6 +15,7 @@ from pod_engine.formats.tracking import LaserPass
 from pod_engine.simulation.formation import Flight
 from pod_engine.simulation.scenario import Mission
 from pod_engine.simulation.signal_path import shapiro_delay_m
+from pod_engine.validation.laser.troposphere import Air, mendes_pavlis_m
 
 # Longitude and latitude in degrees, and height in metres.
 SITES = {
@@ -82,7 +83,11 @@ def _pass(
     pressure_hpa = round(1013.25 * np.exp(-height_m / 8400.0), 1)
     temperature_k = round(288.0 - 0.0065 * height_m, 1)
     sine = dot(unit(reflector_m - station_m), rotate_back(rotation.to_terrestrial, _zenith(code)))
-    extra_m = _troposphere_m(code, pressure_hpa, temperature_k, sine)
+    weather = pressure_hpa, temperature_k, HUMIDITY_PERCENT, WAVELENGTH_UM
+    air = Air(*np.outer([np.radians(SITES[code][1]), height_m, *weather], ones))
+    # The check's own default. Another model differs by millimetres that grow toward the horizon,
+    # which the check would take for a radial offset of the orbit.
+    extra_m = mendes_pavlis_m(air, np.arcsin(sine))
     extra_m += shapiro_delay_m(station_m, reflector_m)
     error_m = mission.random(spacecraft.name, code, float(fired_s[0])).normal(0, NOISE_M, len(ones))
     error_m += mission.random("station", code).normal(0.0, STATION_BIAS_M)
@@ -126,17 +131,3 @@ def _tides_m(
         moved_m += size_m * 0.6078 * (1.5 * cosine**2 - 0.5) * up
         moved_m += size_m * 3.0 * 0.0847 * cosine * (unit(body_m) - cosine * up)
     return moved_m
-
-
-def _troposphere_m(code: str, pressure_hpa: float, temperature_k: float, sine: Floats) -> Floats:
-    """Marini and Murray (1973). It is a millimetre or two from the Mendes-Pavlis model."""
-    _, latitude_deg, height_m = SITES[code]
-    cosine, celsius = np.cos(2.0 * np.radians(latitude_deg)), temperature_k - 273.15
-    vapour_hpa = HUMIDITY_PERCENT / 100.0 * 6.11 * 10.0 ** (7.5 * celsius / (237.3 + celsius))
-    k = 1.163 - 0.00968 * cosine - 0.00104 * temperature_k + 0.00001435 * pressure_hpa
-    a = 0.002357 * pressure_hpa + 0.000141 * vapour_hpa
-    b = 1.084e-8 * pressure_hpa * temperature_k * k
-    b += 4.734e-8 * pressure_hpa**2 / temperature_k * 2.0 / (3.0 - 1.0 / k)
-    colour = 0.9650 + 0.0164 / WAVELENGTH_UM**2 + 0.000228 / WAVELENGTH_UM**4
-    place = 1.0 - 0.0026 * cosine - 0.00031 * height_m / 1e3
-    return np.asarray(colour / place * (a + b) / (sine + b / (a + b) / (sine + 0.01)))

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import pod_engine
 from pod_engine.constants import EARTH_GM_M3_S2, SPEED_OF_LIGHT_M_S
 from pod_engine.earth.frames import earth_rotation
 from pod_engine.earth.time import SECOND
@@ -9,6 +10,7 @@ from pod_engine.formats.earth.packaged import packaged_orientation
 from pod_engine.simulation.mission import Burn, Scenario, simulate
 from pod_engine.spacecraft.attitude import measured_attitude
 from pod_engine.spacecraft.catalogue import find_spacecraft
+from pod_engine.validation.laser.offsets import fit_offsets, station_sums
 from tests.engine.simulation.conftest import simulated
 
 SHORT = Scenario(hours=0.5)
@@ -182,3 +184,13 @@ def test_laser_ranges_match_orekits_tides_and_troposphere(clean, orekit):
         residuals_m.append(one.flight_time_s[row] * SPEED_OF_LIGHT_M_S / 2 - modelled_m)
     assert len(passes) >= 4
     assert np.abs(residuals_m).max() < 0.008  # the pole tide and the Shapiro delay remain
+
+
+def test_the_laser_check_finds_no_offset_in_the_true_orbit(tmp_path):
+    simulate(tmp_path, scenario=Scenario(satellites=1, sampling_s=30, measurement_errors=0))
+    (orbit,) = (tmp_path / "truth").glob("*.sp3")
+    result = pod_engine.validate(orbit, tmp_path / "inputs", satellite="SIM-A")
+    series = {each.name: each.columns for each in result.series}
+    fit = fit_offsets(station_sums(result.orbits[0], series["slr"], series["slr_stations"]))
+    # The simulator's station tides are simpler than the check's, by a millimetre.
+    assert max(abs(value) for value, _ in fit.orbit_m.values()) < 0.0015
