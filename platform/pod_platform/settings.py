@@ -38,6 +38,11 @@ if OIDC_NEW_ROLE not in ("viewer", "operator", "administrator"):
 
 # Limits
 MAX_UPLOAD_BYTES = number("PODIUM_MAX_UPLOAD_MB", 2048) * 2**20
+UPLOAD_READING_S = number("PODIUM_UPLOAD_READING_S", 600)
+FILE_UPLOAD_HANDLERS = [
+    "django.core.files.uploadhandler.MemoryFileUploadHandler",
+    "pod_platform.web.scratch.NamelessUploadHandler",
+]
 DATA_UPLOAD_MAX_NUMBER_FILES = 1000
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 5000
 API_REQUESTS_PER_MINUTE = number("PODIUM_API_REQUESTS_PER_MINUTE", 6000)

@@ -84,6 +84,8 @@ urlpatterns = [
     path("products/upload/", products.upload, name="upload"),
     path("products/<int:pk>/", products.product, name="product"),
     path("products/<int:pk>/edit/", products.edit_product, name="edit-product"),
+    path("products/<int:pk>/whose/", products.assign_product, name="assign-product"),
+    path("products/<int:pk>/use/", products.use_product, name="use-product"),
     path("products/<int:pk>/delete/", products.delete_product, name="delete-product"),
     *archives.pages,
     path("missions/", missions.missions, name="missions"),

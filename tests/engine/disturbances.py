@@ -3,7 +3,7 @@
 Thrust moves the satellite, and so the truth. A moving antenna and a frozen attitude do not.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -232,7 +232,9 @@ def _fixes(disturbance, seconds, time_gps, position_m, scratch):
     keep = (seconds <= ARC_S) & ~_during(seconds, disturbance.gap)
     noise_m = np.random.default_rng(disturbance.start_s).normal(size=position_m.shape)
     fixes_m = (position_m + disturbance.noise_m * noise_m)[keep]
-    columns = {"time_gps": time_gps[keep]} | dict(zip(("x_m", "y_m", "z_m"), fixes_m.T, strict=True))
+    columns = {"time_gps": time_gps[keep]} | dict(
+        zip(("x_m", "y_m", "z_m"), fixes_m.T, strict=True)
+    )
     (scratch / "fixes.csv").write_bytes(write_csv(columns))
     return scratch / "fixes.csv"
 

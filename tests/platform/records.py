@@ -3,6 +3,7 @@
 import io
 import uuid
 from datetime import UTC, date, datetime, timedelta
+from hashlib import sha256
 
 import numpy as np
 
@@ -31,10 +32,11 @@ def product(category, satellite=None, day=0, hours=(0, 23.99), **fields):
     midnight = datetime(2010, 7, 27, tzinfo=UTC) + timedelta(days=day or 0)
     start, end = (None if day is None else midnight + timedelta(hours=h) for h in hours)
     add_from_catalogue([satellite] if satellite else [])
+    content = uuid.uuid4().hex.encode()
     defaults = {
         "name": f"{category} {satellite or fields.get('agency', '')} {day}",
-        "sha256": uuid.uuid4().hex * 2,
-        "storage_key": storage.save("products/test", io.BytesIO(b"content")),
+        "sha256": sha256(content).hexdigest(),
+        "storage_key": storage.save("products/test", io.BytesIO(content)),
         "kind": category.replace("gps-orbit", "orbit"),
         "satellites": [satellite or "G01"],
         "satellite_keys": [name_key(satellite)] if satellite else [],
@@ -92,7 +94,8 @@ def finished_run(owner=None, radial_m=0.0, rms=0.02, **fields):
 
     packed = stored(series_files.pack(columns))
     run.series.create(subject="GRACE-B", name="orbit", columns=list(columns), rows=100, **packed)
-    run.files.create(name="report.html", sha256="0" * 64, **stored(b"<p>report</p>"))
+    report = b"<p>report</p>"
+    run.files.create(name="report.html", sha256=sha256(report).hexdigest(), **stored(report))
     run.figures.create(name="Reference orbit", titles=[], **stored(b"[]"))
     statistic(run, rms)
     Run.objects.filter(pk=run.pk).update(attempt=1)

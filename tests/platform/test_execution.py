@@ -1,6 +1,5 @@
 """A worker's task, called in this process on the real engine, and the rules of a run's states."""
 
-import hashlib
 from datetime import timedelta
 
 import pytest
@@ -52,7 +51,7 @@ def test_a_span_is_solved_and_its_orbit_validates_to_the_same_figure(submit, ope
     assert run.series.get(name="orbit").rows == 721
     assert run.timings
     summary = run.files.get(name="summary.json")
-    assert b"podium-run-" not in operator.get(f"/api/v1/files/{summary.pk}/download/").getvalue()
+    assert b"podium-job-" not in operator.get(f"/api/v1/files/{summary.pk}/download/").getvalue()
 
     orbit = SimpleUploadedFile("SIM-A.sp3", run.files.get(name="SIM-A.sp3").content())
     assert operator.post("/api/v1/products/", {"files": orbit}).json()["results"][0]["product"][
@@ -104,7 +103,6 @@ def unreadable_run(site):
     """Its inputs are stored intact, but are no GNSS files."""
     run = records.queued_run()
     run.inputs.exclude(product__category="observations").delete()
-    Product.objects.filter(uses__run=run).update(sha256=hashlib.sha256(b"content").hexdigest())
     return run
 
 

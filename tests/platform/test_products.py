@@ -18,9 +18,9 @@ BIASES = (
 )
 
 
-def upload(client, **files):
+def upload(client, satellites=(), **files):
     sent = [SimpleUploadedFile(name, content) for name, content in files.items()]
-    return client.post("/api/v1/products/", {"files": sent})
+    return client.post("/api/v1/products/", {"files": sent, "satellites": satellites})
 
 
 def zipped(members):
@@ -69,7 +69,7 @@ def test_a_name_stays_text_and_never_becomes_a_path(operator, tmp_path):
     upload(operator, bundle=zipped({f"../../{name}": BIASES}))
     product = Product.objects.get()
     assert product.name == '=1+1 <b>"ü"  .dcb'
-    (stored,) = (path for path in tmp_path.rglob("*") if path.is_file())
+    (stored,) = (path for path in tmp_path.rglob("*") if path.is_file() and path.stat().st_size)
     assert stored.name.startswith(product.sha256)
     assert (
         b"<b>"

@@ -15,7 +15,8 @@ from pod_engine.fetch.arrivals import Arrival
 from pod_engine.fetch.fetching import fetch as fetch_files
 from pod_engine.fetch.plan import Wanted, missing_message, plan_fetch, rapid_stand_ins
 from pod_platform.archives.models import Download, Fetch, WantedFile
-from pod_platform.products.intake import Intake, printable
+from pod_platform.products.describing import printable
+from pod_platform.products.intake import Intake
 from pod_platform.products.models import Product
 from pod_platform.runs.execution import NoLongerOursError, attempt
 from pod_platform.web import storage

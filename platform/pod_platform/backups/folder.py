@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 import subprocess
-import tempfile
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -18,6 +17,7 @@ from pod_engine.version import VERSION
 from pod_platform.backups.store import StoredFile, stored_files
 from pod_platform.embedded.postgres import client_program
 from pod_platform.web import storage
+from pod_platform.web.scratch import scratch_folder
 
 MANIFEST, DUMP = "manifest.json", "database.dump"
 
@@ -30,8 +30,8 @@ def back_up(folder: Path) -> tuple[int, list[str]]:
     if folder.exists():
         raise InputError("it exists already. Name a new folder.", str(folder))
     folder.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder.parent, prefix=".partial-") as scratch:
-        draft, files = Path(scratch, "backup"), {}
+    with scratch_folder(".partial-backup-", folder.parent) as scratch:
+        draft, files = scratch / "backup", {}
         draft.mkdir(mode=0o700)
         (draft / "files").mkdir()
         # The dump and the list of files come from one snapshot, so they agree.

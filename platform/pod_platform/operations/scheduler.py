@@ -16,6 +16,7 @@ from pod_platform.campaigns.delivery import send_due
 from pod_platform.campaigns.standing import watch_standing_campaigns
 from pod_platform.operations.models import Service
 from pod_platform.operations.status import JOBS
+from pod_platform.products.intake import remove_abandoned_uploads
 from pod_platform.runs.tasks import wake_a_worker
 
 logger = logging.getLogger(__name__)
@@ -25,7 +26,7 @@ def run_scheduler() -> None:
     """A stalled mail server or Redis holds up only its own thread."""
     for chores in ([send_due], [wake_workers]):
         threading.Thread(target=_repeat, args=chores, daemon=True).start()
-    _repeat(recover, watch_standing_campaigns, tidy)
+    _repeat(recover, watch_standing_campaigns, tidy, remove_abandoned_uploads)
 
 
 def _repeat(*chores: Callable[[], object]) -> None:

@@ -3,7 +3,20 @@
 import re
 from collections.abc import Sequence
 
+from django.db import models
+
+
+class NamedBy(models.TextChoices):
+    """What says which satellites a product is of."""
+
+    CONTENT = "content"
+    NAME = "name"
+    """The file's name, since the file is a table that names no satellite."""
+    USER = "user"
+
+
 GPS_ORBIT = "gps-orbit"
+OF_ONE_SATELLITE = ("observations", "orbit", "attitude", "thrusters", "maneuvers")
 RECEIVER_ANTENNAS = "receivers only"
 """The variant of an ANTEX file without GPS satellites."""
 LABELS = {

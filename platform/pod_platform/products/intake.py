@@ -2,44 +2,38 @@
 
 import hashlib
 import io
-import re
+import math
+import time
 import uuid
-from calendar import monthrange
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import datetime
-from pathlib import Path, PurePosixPath
-from typing import IO, Any, Literal
+from datetime import timedelta
+from pathlib import Path
+from typing import IO, Any, Literal, Self, TypeVar
 
 from django.apps import apps
+from django.conf import settings
 from django.db import IntegrityError, transaction
 from django.db.models import QuerySet
 
 from pod_engine.errors import InputError
-from pod_engine.formats.contents import ClockProduct, CodeBiases, InputFile, OrbitProduct
-from pod_engine.formats.door import read_bytes
-from pod_engine.formats.text.unpacking import MAX_FILE_BYTES, Unpacked, Unpacker, is_clutter
-from pod_engine.formats.tracking import RangeSeries
-from pod_engine.runs.own_orbits import is_own_orbit
-from pod_engine.spacecraft.antenna import Antenna
-from pod_engine.spacecraft.catalogue import name_key
+from pod_engine.formats.text.unpacking import MAX_FILE_BYTES, is_clutter
 from pod_platform.accounts.changes import record
 from pod_platform.accounts.models import User
 from pod_platform.missions.models import Satellite, add_from_catalogue
-from pod_platform.products.categories import RECEIVER_ANTENNAS, category_of, is_gnss
-from pod_platform.products.classes import class_of
+from pod_platform.products.categories import NamedBy, is_gnss
+from pod_platform.products.describing import Member, describe, members_of, printable, short_name
 from pod_platform.products.models import Product
-from pod_platform.web import storage
-from pod_platform.web.times import from_engine, whole_day
+from pod_platform.web import bounded, storage
 
 Status = Literal["added", "duplicate", "unused", "refused"]
+Read = TypeVar("Read")
 
-DAILY_VALUES = ("signal-bias", "wide-lane-bias")
-"""Their last epoch is when a value begins to hold, which it does for the rest of that day."""
-HEADER_BYTES = 3000
-CALIBRATED_SPAN = re.compile(r"(\d{4}-\d\d-\d\d.[\d:.]+) to (\d{4}-\d\d-\d\d.[\d:.]+) GPS time")
-"""The comment in which Podium's antenna maps say what they were made from."""
+INCOMING = "incoming"
+"""The store's folder of empty marks, one for each file that is stored but has no row yet."""
+ABANDONED_AFTER = timedelta(hours=1)
+FILE_READING_S = 120
 
 
 @dataclass(frozen=True)
@@ -51,6 +45,12 @@ class Outcome:
     message: str = ""
     product: Product | None = None
 
+    @property
+    def replaces(self) -> list[Product]:
+        """The earlier versions whose place the file has taken."""
+        added = self.product if self.status == "added" else None
+        return list(added.replaces.all()) if added else []
+
 
 @dataclass
 class Intake:
@@ -59,6 +59,15 @@ class Intake:
     user: User | None = None
     batch: uuid.UUID = field(default_factory=uuid.uuid4)
     outcomes: list[Outcome] = field(default_factory=list)
+    owners: Sequence[Satellite] = ()
+    """Whose the tables are that name no satellite: one satellite's, or a pair's ranges."""
+    deadline_s: float = math.inf
+    """On the monotonic clock. With a deadline, files are read in a process that can be killed."""
+
+    @classmethod
+    def of_request(cls, user: User, owners: Sequence[Satellite] = ()) -> Self:
+        """Return an intake that holds a web thread for a limited time only."""
+        return cls(user, owners=owners, deadline_s=time.monotonic() + settings.UPLOAD_READING_S)
 
     def add(self, name: str, content: IO[bytes]) -> None:
         """Take in a file or a bundle. `name` is only ever shown, never opened."""
@@ -68,10 +77,17 @@ class Intake:
         try:
             if len(stored) > MAX_FILE_BYTES:
                 raise InputError(f"it is over the limit of {MAX_FILE_BYTES >> 20} MiB.", name)
-            for member in Unpacker().unpack(name, stored):
-                self.outcomes.append(self._take(printable(member.name), member))
+            members = self._read(name, members_of, name, stored)
         except InputError as error:
-            self.outcomes.append(Outcome(name, "refused", printable(str(error))))
+            members = [error]
+        for member in members:
+            try:
+                if isinstance(member, InputError):
+                    raise member
+                self.outcomes.append(self._take(member))
+            except InputError as error:
+                refusal = Outcome(printable(error.path or name), "refused", printable(str(error)))
+                self.outcomes.append(refusal)
 
     def count(self, status: Status) -> int:
         return sum(outcome.status == status for outcome in self.outcomes)
@@ -86,42 +102,101 @@ class Intake:
         others = [f"{self.count(s)} {word}" for s, word in words.items() if self.count(s)]
         return ", ".join([f"{self.count('added')} added", *others]) + "."
 
-    def _take(self, name: str, member: Unpacked) -> Outcome:
-        stored = member.stored
-        sha256 = hashlib.sha256(stored).hexdigest()
-        if repaired := _repair(sha256, stored):
-            known = Product.objects.filter(sha256=sha256).first()
+    def _read(self, name: str, reader: Callable[..., Read], *arguments: Any) -> Read:
+        """Call one of the functions that look into a file, within the time that is left."""
+        if self.deadline_s == math.inf:
+            return reader(*arguments)
+        left_s = self.deadline_s - time.monotonic()
+        try:
+            if left_s > 0:
+                return bounded.call(min(left_s, FILE_READING_S), reader, *arguments)
+        except bounded.LimitError as error:
+            if time.monotonic() < self.deadline_s:
+                raise InputError(f"it was not read: {error}. Split it.", name) from error
+        cause = f"the upload has passed its limit of {settings.UPLOAD_READING_S} s for reading."
+        raise InputError(f"{cause} Upload it again: what is stored by now is skipped.", name)
+
+    def _take(self, member: Member) -> Outcome:
+        name, sha256 = member.name, hashlib.sha256(member.stored).hexdigest()
+        repaired = _repair(sha256, member.stored)
+        known = Product.objects.filter(sha256=sha256).first()
+        if repaired:
             return Outcome(
                 name, "duplicate", f"It has repaired the lost copy of {repaired}.", known
             )
-        if known := Product.objects.filter(sha256=sha256).first():
-            return Outcome(name, "duplicate", f"The same content as {known}.", known)
-        try:
-            (file,) = read_bytes(name, stored, named=False)
-        except InputError as error:
-            return Outcome(name, "refused", printable(str(error)))
-        if file.kind == "unused":
-            return Outcome(name, "unused", printable(" ".join(file.warnings)))
+        if known:
+            if known.named_by != NamedBy.CONTENT and self._find_owners(known, short_name(name)):
+                known.save()
+            notes = [f"The same content as {known}.", *_notes(known)]
+            return Outcome(name, "duplicate", " ".join(notes), known)
 
-        product = _describe(file)
-        head = bytes(member.data[:HEADER_BYTES]).decode("latin-1")
-        product.product_class = class_of(product.category, product.name, head)
-        product.own = is_own_orbit(file) or (file.kind == "orbit" and _outputs(sha256).exists())
-        product.size_bytes, product.batch, product.uploaded_by = len(stored), self.batch, self.user
-        key = f"products/{sha256[:2]}/{sha256}-{self.batch.hex[:8]}"
-        product.storage_key = storage.save(key, io.BytesIO(stored))
-        try:
-            with transaction.atomic():
-                product.save()
-        except IntegrityError:  # Another upload of the same file got there first.
-            storage.delete(product.storage_key)
+        product = Product(**self._read(name, describe, member))
+        if product.kind == "unused":
+            return Outcome(name, "unused", " ".join(product.warnings))
+        product.own |= product.kind == "orbit" and _outputs(sha256).exists()
+        product.batch, product.uploaded_by = self.batch, self.user
+        if product.named_by == NamedBy.NAME:
+            self._find_owners(product, product.name)
+        if not _store(product, member.stored):
             return Outcome(name, "duplicate", "", Product.objects.get(sha256=sha256))
-        if file.kind in ("observations", "orbit"):
+        if product.kind in ("observations", "orbit"):
             add_from_catalogue(name for name in product.satellites if not is_gnss(name))
-        notes = list(product.warnings)
-        if file.kind == "observations" and not any(map(Satellite.find, product.satellites)):
-            notes.append("Its satellite is not known yet. Define it under Missions.")
-        return Outcome(name, "added", " ".join(notes), product)
+        notes = [f"It replaces {_described(earlier)}." for earlier in product.replaces.all()]
+        return Outcome(name, "added", " ".join(product.warnings + notes + _notes(product)), product)
+
+    def _find_owners(self, table: Product, file_name: str) -> bool:
+        """Give a table the upload's owners, or else the satellite that its name spells out."""
+        if len(self.owners) == table.owner_count:
+            table.assign([satellite.name for satellite in self.owners], NamedBy.USER)
+            return True
+        return table.is_nobodys and table.assign_by_name(file_name)
+
+
+def _described(product: Product) -> str:
+    return f"{product} of {product.uploaded_at:%Y-%m-%d %H:%M} ({product.extent})"
+
+
+def _notes(product: Product) -> list[str]:
+    """Return why runs will not choose a product that is stored, and whose a table is."""
+    notes = []
+    if product.replaced_by:
+        notes.append(f"It is not in use: {_described(product.replaced_by)} stands in its place.")
+    if product.withdrawn:
+        notes.append("It is withdrawn.")
+    if product.is_nobodys:
+        notes.append(
+            "Its satellite is not known. Define it under Missions, or say whose the file is."
+        )
+    elif product.owners:
+        notes.append(f"It is taken as of {' and '.join(product.owners)}.")
+    return notes
+
+
+def _store(product: Product, content: bytes) -> bool:
+    """Store the file and then its row. Return False if another upload of it got there first."""
+    name = f"{product.sha256}-{product.batch.hex[:8]}"
+    mark = storage.save(f"{INCOMING}/{name}", io.BytesIO())
+    product.storage_key = storage.save(_key_of(name), io.BytesIO(content))
+    try:
+        product.save()
+    except IntegrityError:
+        storage.delete(product.storage_key)
+        storage.delete(mark)
+        return False
+    transaction.on_commit(lambda: storage.delete(mark), robust=True)
+    return True
+
+
+def _key_of(name: str) -> str:
+    return f"products/{name[:2]}/{name}"
+
+
+def remove_abandoned_uploads() -> None:
+    """Delete the files that an intake stored just before it was killed, which have no row."""
+    for name in storage.names_older_than(INCOMING, ABANDONED_AFTER):
+        if not Product.objects.filter(storage_key=_key_of(name)).exists():
+            storage.delete(_key_of(name))
+        storage.delete(f"{INCOMING}/{name}")
 
 
 def _outputs(sha256: str) -> QuerySet[Any]:
@@ -130,8 +205,8 @@ def _outputs(sha256: str) -> QuerySet[Any]:
 
 
 def _repair(sha256: str, content: bytes) -> str:
-    """Put the content back wherever the store has lost it. Returns the name of what was mended."""
-    mended = ""
+    """Put the content back wherever the store has lost it. Return the name of what was repaired."""
+    repaired = ""
     for row in (*Product.objects.filter(sha256=sha256), *_outputs(sha256).filter(inserts=[])):
         with suppress(storage.LostFileError):
             if storage.read(row.storage_key) == content:
@@ -139,80 +214,8 @@ def _repair(sha256: str, content: bytes) -> str:
         storage.delete(row.storage_key)
         storage.write(row.storage_key, content)
         record("repaired", row)
-        mended = str(row)
-    return mended
-
-
-def printable(text: str) -> str:
-    """Text from a file or its name, without what a database or a header cannot hold."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
-def _describe(file: InputFile[object]) -> Product:
-    satellites = [printable(name) for name in file.satellites]
-    start, end = _span(file)
-    name = PurePosixPath(file.path.replace("\\", "/")).name[-200:].strip() or "unnamed"
-    if file.kind == "orbit" and len(satellites) == 1 and name.startswith(satellites[0]):
-        satellites = [_satellite_leading(satellites[0])]
-    if calibration := _calibration(file):
-        satellites, start, end = calibration
-    return Product(
-        name=name,
-        sha256=file.sha256,
-        kind=file.kind,
-        category=category_of(file.kind, satellites),
-        variant=printable(_variant(file)),
-        satellites=satellites,
-        satellite_keys=[name_key(name) for name in satellites if not is_gnss(name)],
-        start=start,
-        end=end,
-        epochs=file.epochs,
-        agency=printable(file.agency).strip(),
-        simulated=file.simulated,
-        warnings=[printable(warning) for warning in file.warnings],
-    )
-
-
-def _satellite_leading(stem: str) -> str:
-    """A bare table goes by its file's name, which may go on: `CUBE-1_2026-03-01.csv`."""
-    beginnings = [stem, *(stem[: mark.start()] for mark in re.finditer(r"[-_. ]", stem))]
-    known = (Satellite.find(each) for each in sorted(beginnings, key=len, reverse=True) if each)
-    return str(next(filter(None, known), stem))
-
-
-def _calibration(file: InputFile[object]) -> tuple[list[str], datetime, datetime] | None:
-    """The satellite and the span of data behind an antenna map that Podium made."""
-    match file.content:
-        case [Antenna(serial=satellite, comments=comments), *_]:
-            if found := CALIBRATED_SPAN.search("\n".join(comments)):
-                with suppress(ValueError):
-                    start, end = (datetime.fromisoformat(f"{text}Z") for text in found.groups())
-                    return [printable(satellite)], start, end
-    return None
-
-
-def _span(file: InputFile[object]) -> tuple[datetime | None, datetime | None]:
-    if isinstance(file.content, CodeBiases) and file.content.month:
-        first = datetime.strptime(file.content.month, "%y-%m").date()
-        last = first.replace(day=monthrange(first.year, first.month)[1])
-        return whole_day(first)[0], whole_day(last)[1]
-    start, end = from_engine(file.start), from_engine(file.end)
-    return start, whole_day(end.date())[1] if end and file.kind in DAILY_VALUES else end
-
-
-def _variant(file: InputFile[object]) -> str:
-    match file.content:
-        case CodeBiases(pair=pair):
-            return pair
-        case OrbitProduct(antenna_model=model) | ClockProduct(antenna_model=model):
-            return model
-        case RangeSeries(instrument=instrument):
-            return instrument
-        case [Antenna(), *_] as entries:
-            antennas = [entry for entry in entries if isinstance(entry, Antenna)]
-            models = [antenna.model for antenna in antennas if is_gnss(antenna.serial)]
-            return max(models, key=models.count) if models else RECEIVER_ANTENNAS
-    return ""
+        repaired = str(row)
+    return repaired
 
 
 def import_paths(paths: Iterable[Path]) -> Intake:

@@ -1,5 +1,6 @@
 """An input file, and what the engine read in it."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, ClassVar
 
@@ -7,13 +8,28 @@ from django.apps import apps
 from django.conf import settings
 from django.contrib.postgres.fields import ArrayField
 from django.core.exceptions import ValidationError
-from django.db import models, transaction
-from django.db.models import Exists, OuterRef
+from django.db import connection, models, transaction
+from django.db.models import Exists, OuterRef, Q
+from django.db.models.signals import post_save
+from django.dispatch import receiver
 from django.urls import reverse
+from django.utils import timezone
 
-from pod_platform.products.categories import RECEIVER_ANTENNAS, is_gnss, label_of
+from pod_engine.formats.owners import satellite_in_file_name
+from pod_engine.spacecraft.catalogue import name_key
+from pod_engine.spacecraft.fleet import Fleet
+from pod_platform.missions.models import Satellite
+from pod_platform.products.categories import (
+    OF_ONE_SATELLITE,
+    RECEIVER_ANTENNAS,
+    NamedBy,
+    is_gnss,
+    label_of,
+)
 from pod_platform.products.classes import CLASSED, ProductClass
+from pod_platform.products.versions import place_among, plain_name
 from pod_platform.web import storage
+from pod_platform.web.times import describe_span
 
 
 class Product(models.Model):
@@ -30,6 +46,12 @@ class Product(models.Model):
     satellites = ArrayField(models.TextField(), default=list)
     satellite_keys = ArrayField(models.TextField(), default=list)
     """`name_key` of each low orbiter in the file; empty for GPS products and models."""
+    named_by = models.CharField(
+        max_length=8,
+        choices=NamedBy,
+        default=NamedBy.CONTENT,
+        help_text="What says whose it is: its `content`, its file's `name`, or a `user`.",
+    )
     start = models.DateTimeField(null=True)
     end = models.DateTimeField(null=True)
     epochs = models.IntegerField()
@@ -48,7 +70,17 @@ class Product(models.Model):
         default=False, help_text="Old runs keep it, and new ones never choose it."
     )
     withdrawn_reason = models.CharField("reason", max_length=500, blank=True)
+    replaced_by = models.ForeignKey(
+        "self",
+        models.SET_NULL,
+        null=True,
+        related_name="replaces",
+        help_text="The version that new runs choose in its place.",
+    )
     changed_at = models.DateTimeField(auto_now=True, db_index=True)
+
+    _moved = False
+    """It has other satellites than its row."""
 
     class Meta:
         ordering: ClassVar = ["-id"]
@@ -58,10 +90,14 @@ class Product(models.Model):
         return self.name
 
     def save(self, *args: Any, **kwargs: Any) -> None:
-        """The runs that used it learn whether one of their inputs is withdrawn."""
+        """Store it with all that follows. A new or reassigned one is placed among its versions."""
         with transaction.atomic():
+            replaced = self._place_among_versions() if self._state.adding or self._moved else []
             is_new = self._state.adding
             super().save(*args, **kwargs)
+            for earlier in replaced:
+                earlier.replaced_by = self
+                earlier.save()
             if not is_new:
                 runs = apps.get_model("runs", "Run").objects.filter(inputs__product=self)
                 uses = self.uses.model.objects.filter(run=OuterRef("pk"), product__withdrawn=True)
@@ -69,6 +105,81 @@ class Product(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("product", args=[self.pk])
+
+    def _place_among_versions(self) -> list["Product"]:
+        """Set `replaced_by`, and return the products that this one replaces."""
+        name = plain_name(self.name)
+        self._lock_versions()
+        if self._moved and self.pk:
+            self._leave_versions()
+        self._moved = False
+        namesakes = Product.objects.filter(category=self.category, name__istartswith=name)
+        in_use = namesakes.filter(Q(replaced_by=None) | Q(replaced_by__withdrawn=True))
+        in_use = in_use.filter(withdrawn=False).exclude(pk=self.pk)
+        replaced, self.replaced_by = place_among(self, in_use)
+        return replaced
+
+    def _lock_versions(self) -> None:
+        """Two versions that arrive together take turns, until the transaction ends."""
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT pg_advisory_xact_lock(hashtext(%s))", [plain_name(self.name)])
+
+    def _leave_versions(self) -> None:
+        """Hand those that it replaces on to its own successor, or back into use."""
+        self.replaces.update(replaced_by=self.replaced_by, changed_at=timezone.now())
+
+    @transaction.atomic
+    def put_in_use(self) -> None:
+        """Make this version the one that new runs choose, in place of those that replace it."""
+        self._lock_versions()
+        self.refresh_from_db()
+        if newest := self.replaced_by:
+            while newest.replaced_by:
+                newest = newest.replaced_by
+            self.replaced_by, newest.replaced_by = None, self
+            self.save()
+            newest.save()
+
+    @property
+    def owner_count(self) -> int:
+        """How many satellites a user can give it to: two for ranges, and none for a model."""
+        if self.category == "ranging":
+            return 2
+        return int(self.category in OF_ONE_SATELLITE and len(self.satellites) < 2)
+
+    @property
+    def is_nobodys(self) -> bool:
+        """Whether it is one satellite's file, and no satellite answers to the name it has."""
+        return self.owner_count == 1 and not any(map(Satellite.find, self.satellites))
+
+    @property
+    def owners(self) -> list[str]:
+        """The satellites that the engine must be told of, since the content does not name them."""
+        return [] if self.named_by == NamedBy.CONTENT or self.is_nobodys else self.satellites
+
+    def assign(self, names: Sequence[str], by: NamedBy) -> None:
+        """Make it the file of these satellites, without saving. Raises ValidationError."""
+        keys = list(dict.fromkeys(map(name_key, names)))
+        if len(keys) != self.owner_count or not keys:
+            refusals = ("It is no single satellite's file.", "Give one satellite.", "Give a pair.")
+            raise ValidationError(refusals[self.owner_count])
+        self._moved = keys != self.satellite_keys
+        self.satellites, self.satellite_keys, self.named_by = list(names), keys, by
+
+    def assign_by_name(self, file_name: str) -> bool:
+        """Assign it to the one satellite that a file name spells out, if there is one."""
+        fleet = Fleet(
+            (each.spacecraft for each in Satellite.objects.all()), simulated=self.simulated
+        )
+        if name := satellite_in_file_name(file_name, fleet):
+            self.assign([name], NamedBy.NAME)
+        return bool(name)
+
+    @property
+    def extent(self) -> str:
+        """How much it holds, to tell its versions apart."""
+        held = describe_span(self.start, self.end), self.epochs and f"{self.epochs} epochs"
+        return ", ".join(str(part) for part in (*held, self.subjects) if part)
 
     def clean(self) -> None:
         if bool(self.product_class) != (self.category in CLASSED):
@@ -81,9 +192,9 @@ class Product(models.Model):
     @property
     def subjects(self) -> str:
         """The satellites, with navigation satellites counted instead of listed."""
-        own = [name for name in self.satellites if not is_gnss(name)]
-        gnss = len(self.satellites) - len(own)
-        return ", ".join(own + [f"{gnss} GNSS"] * bool(gnss))
+        low = [name for name in self.satellites if not is_gnss(name)]
+        gnss = len(self.satellites) - len(low)
+        return ", ".join(low + [f"{gnss} GNSS"] * bool(gnss))
 
     @property
     def is_antenna_map(self) -> bool:
@@ -98,5 +209,16 @@ class Product(models.Model):
     def discard(self) -> None:
         """Delete the row, then the file. Raises ProtectedError if a run used the product."""
         with transaction.atomic():
+            self._leave_versions()
             self.delete()
             transaction.on_commit(lambda: storage.delete(self.storage_key), robust=True)
+
+
+@receiver(post_save, sender=Satellite)
+def _claim_tables(**_: Any) -> None:
+    """A table that came before its satellite was defined goes to it, if its name says so."""
+    known = [key for satellite in Satellite.objects.all() for key in satellite.keys]
+    tables = Product.objects.filter(named_by=NamedBy.NAME, category__in=OF_ONE_SATELLITE)
+    for table in tables.exclude(satellite_keys__overlap=known).order_by("id"):
+        if table.assign_by_name(table.name):
+            table.save()

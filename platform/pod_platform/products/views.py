@@ -9,7 +9,8 @@ from django.views.decorators.http import require_POST
 
 from pod_platform.accounts.access import readable, requires, signed_in
 from pod_platform.accounts.models import Role
-from pod_platform.products.categories import display_order, label_of
+from pod_platform.missions.models import Satellite
+from pod_platform.products.categories import NamedBy, display_order, label_of
 from pod_platform.products.filters import ProductFilters
 from pod_platform.products.intake import Intake
 from pod_platform.products.models import Product
@@ -27,6 +28,24 @@ class StandingForm(forms.ModelForm[Product]):
         super().__init__(*args, **kwargs)
         if not self.instance.product_class:
             del self.fields["product_class"]
+
+
+class OwnersForm(forms.Form):
+    """Whose a product is, or whose an upload's tables are."""
+
+    satellites = forms.ModelMultipleChoiceField(
+        Satellite.objects.all(),
+        to_field_name="name",
+        required=False,
+        widget=forms.CheckboxSelectMultiple,
+        label="Tables that name no satellite are of",
+        help_text="One satellite, or the pair of a table of ranges. Else a file's name decides.",
+    )
+
+    def clean_satellites(self) -> list[Satellite]:
+        if len(chosen := list(self.cleaned_data["satellites"])) > 2:
+            raise forms.ValidationError("Choose one satellite, or a pair.")
+        return chosen
 
 
 @readable
@@ -59,16 +78,50 @@ def edit_product(request: HttpRequest, pk: int) -> HttpResponse:
 
 
 @requires(Role.OPERATOR)
+def assign_product(request: HttpRequest, pk: int) -> HttpResponse:
+    edited = get_object_or_404(Product, pk=pk)
+    posted = request.POST if request.method == "POST" else None
+    form = OwnersForm(posted, initial={"satellites": edited.satellites})
+    choice = form.fields["satellites"]
+    choice.label = "The pair" if edited.owner_count == 2 else "The satellite"
+    choice.help_text = (
+        "It holds for new runs, whatever the file says. Missions lists the satellites."
+    )
+    if form.is_valid():
+        try:
+            edited.assign([each.name for each in form.cleaned_data["satellites"]], NamedBy.USER)
+        except forms.ValidationError as error:
+            form.add_error("satellites", error)
+        else:
+            edited.save()
+            return redirect(edited)
+    return render(request, "web/edit.html", {"form": form, "title": f"Whose is {edited}?"})
+
+
+@requires(Role.OPERATOR)
+@require_POST
+def use_product(request: HttpRequest, pk: int) -> HttpResponse:
+    chosen = get_object_or_404(Product, pk=pk)
+    chosen.put_in_use()
+    messages.success(request, "New runs choose this version.")
+    return redirect(chosen)
+
+
+@requires(Role.OPERATOR)
 def upload(request: HttpRequest) -> HttpResponse:
-    intake = Intake(signed_in(request))
-    for file in (*request.FILES.getlist("files"), *request.FILES.getlist("folder")):
-        intake.add(file.name or "unnamed", file)
-    if request.method == "POST" and not intake.outcomes:
-        messages.error(request, "Choose at least one file.")
+    form, intake = OwnersForm(request.POST if request.method == "POST" else None), Intake()
+    if form.is_valid():
+        intake = Intake.of_request(signed_in(request), form.cleaned_data["satellites"])
+        for file in (*request.FILES.getlist("files"), *request.FILES.getlist("folder")):
+            intake.add(file.name or "unnamed", file)
+        if not intake.outcomes:
+            messages.error(request, "Choose at least one file.")
     intake.outcomes.sort(key=lambda outcome: outcome.status != "refused")
     stored = (outcome.product for outcome in intake.outcomes if outcome.product)
     observed = max((p.start for p in stored if p.start and p.satellite_keys), default=None)
-    return render(request, "products/upload.html", {"intake": intake, "observed": observed})
+    return render(
+        request, "products/upload.html", {"form": form, "intake": intake, "observed": observed}
+    )
 
 
 @requires(Role.OPERATOR)

@@ -1,8 +1,8 @@
 """Choose a run's products from those stored."""
 
-import re
 from collections.abc import Callable, Sequence
 from datetime import timedelta
+from uuid import UUID
 
 from django.db.models import Q
 
@@ -12,6 +12,7 @@ from pod_platform.missions.models import Satellite
 from pod_platform.products.categories import GPS_ORBIT, RECEIVER_ANTENNAS, display_order
 from pod_platform.products.classes import merit_of
 from pod_platform.products.models import Product
+from pod_platform.products.versions import in_use_among, successors
 from pod_platform.runs.coverage import SEAM, Span, cover, covered
 from pod_platform.runs.methods import VALIDATE
 from pod_platform.runs.models import InputRole
@@ -70,11 +71,15 @@ class _Chooser:
         near = Q(start__lte=self.wide[1], end__gte=self.wide[0])
         stored = Product.objects.filter(near | Q(start=None) | Q(category__in=UNDATED))
         self.pool = list(stored.order_by("id"))
-        first = {_version_key(product): product for product in reversed(self.pool)}
-        self.pool = [product for product in self.pool if not product.withdrawn]
-        self.current = _newest_versions(self.pool)
+        self.versions = self.pool
+        by_id = {product.pk: product for product in self.pool}
+        batches: dict[Product, UUID] = {}
         for product in self.pool:
-            product.batch = first[_version_key(product)].batch
+            product.batch = batches.setdefault(
+                [product, *successors(product, by_id)][-1], product.batch
+            )
+        self.pool = [product for product in self.pool if not product.withdrawn]
+        self.current = in_use_among(self.versions, self.pool)
         category = "observations" if arc.solves else "orbit"
         self.batches: set[object] = set()
         leading = cover(self._ranked(category, arc.span, self.keys), arc.span)
@@ -154,7 +159,7 @@ class _Chooser:
     def _set_aside(self, orbits: Sequence[Product]) -> None:
         """An orbit cannot check itself, but its earlier version can."""
         self.pool = [product for product in self.pool if product not in orbits]
-        self.current = _newest_versions(self.pool)
+        self.current = in_use_among(self.versions, self.pool)
 
     def _fill_references(self, satellite: Satellite) -> None:
         """One centre's orbits are the reference, and the others stand beside it. Podium's own are
@@ -298,7 +303,10 @@ class _Chooser:
         links: dict[tuple[str, ...], list[Product]] = {}
         for product in found:
             if product.satellite_keys or paired:
-                link = (product.variant, *sorted(product.satellite_keys))
+                # It competes with its namesakes that a user has given to the pair.
+                named = (p for p in found if p.name == product.name and p.satellite_keys)
+                keys = product.satellite_keys or next(named, product).satellite_keys
+                link = (product.variant, *sorted(keys))
                 links.setdefault(link, []).append(product)
         return [product for own in links.values() for product in cover(own, self.arc.span)]
 
@@ -321,18 +329,6 @@ class _Chooser:
             tables = [product for product in found if product.variant == pair]
             chosen += cover([p for p in tables if p.start], self.arc.span) or tables[:1]
         return chosen
-
-
-def _version_key(product: Product) -> tuple[object, ...]:
-    """The same for a file and its corrections: they come under the same name, packed or not."""
-    name = re.sub(r"\.(z|gz|bz2|zip)$", "", product.name.lower())
-    hour = product.start and round(product.start.timestamp() / 3600)
-    whose = product.agency, product.product_class, product.own, product.simulated
-    return name, hour, product.category, product.variant, *whose, *product.satellite_keys
-
-
-def _newest_versions(products: Sequence[Product]) -> set[Product]:
-    return set({_version_key(product): product for product in products}.values())
 
 
 def _none(found: list[Product]) -> list[Product]:

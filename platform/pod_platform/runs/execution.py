@@ -1,10 +1,8 @@
 """One attempt at a job, on a worker: fetch the inputs, call the engine, store the result."""
 
-import hashlib
 import io
 import logging
 import re
-import tempfile
 import threading
 import traceback
 from collections.abc import Callable, Iterable, Iterator
@@ -19,6 +17,7 @@ from django.db import InterfaceError, OperationalError, connection
 
 from pod_engine.controls import advice_for
 from pod_engine.errors import InputError
+from pod_engine.formats.owners import owned_path
 from pod_platform.products.models import Product
 from pod_platform.runs.calibration import packing, rounds
 from pod_platform.runs.computing import compute
@@ -28,6 +27,7 @@ from pod_platform.runs.models import OutputFile, Run, Step
 from pod_platform.runs.outputs import store_result, sweep
 from pod_platform.runs.wording import WEB_CONTROLS
 from pod_platform.web import storage
+from pod_platform.web.scratch import scratch_folder
 
 logger = logging.getLogger(__name__)
 
@@ -84,14 +84,14 @@ def attempt(job: Job) -> Iterator[Path]:
     with (
         _heartbeat(job),
         advice_for(WEB_CONTROLS),
-        tempfile.TemporaryDirectory(prefix="podium-run-") as scratch,
+        scratch_folder("podium-job-") as scratch,
     ):
         try:
-            yield Path(scratch)
+            yield scratch
         except NoLongerOursError:
             pass
         except InputError as error:
-            job.fail(_tidy(Path(scratch), str(error)))
+            job.fail(_tidy(scratch, str(error)))
         except SoftTimeLimitExceeded:
             job.fail(f"It passed the time limit of {settings.RUN_TIME_LIMIT_S} s. Shorten the arc.")
         except OUTAGES as error:
@@ -111,17 +111,19 @@ def _report(job: Job, stage: str, fraction: float) -> None:
 
 
 def _fetch(folder: Path, files: Iterable[Product | OutputFile]) -> list[Path]:
-    """Copy the files here under their own names, which the engine's messages quote."""
+    """Copy the files here under their own names, which the engine's messages quote.
+
+    The path of a product whose content does not say whose it is has the form `SATELLITE=PATH`.
+    """
     paths = []
     for file in files:
         name = re.sub(r"[^\w.+-]", "_", file.name, flags=re.ASCII).lstrip(".") or "unnamed"
-        paths.append(path := folder / str(int(file.sha256[:12], 16)) / name)
+        path = folder / str(int(file.sha256[:12], 16)) / name
         if not path.exists():
-            content = storage.read(file.storage_key)
-            if hashlib.sha256(content).hexdigest() != file.sha256:
-                raise storage.StoreError(f"The stored copy of {file} is damaged. Upload it again.")
+            content = storage.checked(storage.read(file.storage_key), file.sha256, file.name)
             path.parent.mkdir(exist_ok=True)
             path.write_bytes(content)
+        paths.append(owned_path(path, *getattr(file, "owners", ())))
     return paths
 
 

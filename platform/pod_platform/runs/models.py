@@ -1,6 +1,11 @@
 """A run and what it produced."""
 
+import io
+import json
+import zipfile
+import zlib
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import date
 from typing import Any, ClassVar, Self
@@ -194,6 +199,11 @@ class Run(Job, Requested):
         return (
             self.state == State.SUCCEEDED and self.method not in NOT_A_DAYS_ORBIT and bool(self.day)
         )
+
+    @property
+    def notes(self) -> list[str]:
+        """The warnings that do not put the result in doubt."""
+        return [warning for warning in self.warnings if warning not in self.reasons]
 
     def stored_diagnostics(self) -> list[Diagnostic]:
         """Return the run's diagnostics. Versions 0.1 and 0.2 stored only their messages."""
@@ -394,7 +404,7 @@ class OutputFile(Stored):
         for offset, key in self.inserts:
             parts += [rest[reached:offset], storage.read(key)]
             reached = offset
-        return b"".join([*parts, rest[reached:]])
+        return storage.checked(b"".join([*parts, rest[reached:]]), self.sha256, self.name)
 
 
 class SharedFile(models.Model):
@@ -436,6 +446,14 @@ class Series(Stored):
     def __str__(self) -> str:
         return f"{self.subject} {self.name}"
 
+    def content(self) -> bytes:
+        """Return the npz file. Version 0.1 stored it with no checksum but the zip format's."""
+        content = storage.read(self.storage_key)
+        with suppress(zipfile.BadZipFile, zlib.error, ValueError, EOFError, NotImplementedError):
+            if zipfile.ZipFile(io.BytesIO(content)).testzip() is None:
+                return content
+        raise storage.damaged(str(self))
+
 
 class FigureSection(Stored):
     """The Plotly figures of one tab, kept as a JSON file."""
@@ -446,3 +464,13 @@ class FigureSection(Stored):
 
     def __str__(self) -> str:
         return self.name
+
+    def content(self) -> bytes:
+        """Return the JSON file. Version 0.1 stored it with no checksum, so it is parsed."""
+        content = storage.read(self.storage_key)
+        try:
+            if not self.storage_key.endswith(storage.PACKED):
+                json.loads(content)
+        except ValueError as error:
+            raise storage.damaged(self.name) from error
+        return content

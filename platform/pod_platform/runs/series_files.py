@@ -10,7 +10,6 @@ import numpy as np
 from pod_engine.arrays import AnyArray
 from pod_engine.earth.orbit import Orbit
 from pod_platform.runs.models import Series
-from pod_platform.web import storage
 
 ORBIT_SERIES = "orbit"
 _LARGEST_ROUNDED = 1000.0
@@ -39,7 +38,7 @@ def _rounded(column: AnyArray) -> AnyArray:
 
 
 def load(series: Series) -> dict[str, AnyArray]:
-    with np.load(io.BytesIO(storage.read(series.storage_key)), allow_pickle=False) as archive:
+    with np.load(io.BytesIO(series.content()), allow_pickle=False) as archive:
         return {name: archive[name] for name in series.columns}
 
 

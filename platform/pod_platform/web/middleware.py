@@ -8,7 +8,7 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.template.loader import render_to_string
 
 from pod_platform.web.health import Handler
-from pod_platform.web.storage import StoreError
+from pod_platform.web.storage import REPAIR, LostFileError, StoreError
 
 logger = logging.getLogger(__name__)
 
@@ -49,6 +49,10 @@ class RequestGuard:
         if not isinstance(error, StoreError | OperationalError | InterfaceError):
             return None
         logger.error("%s %r: %s", request.method, request.path, error)
+        if isinstance(error, LostFileError):
+            return problem(
+                request, 503, "Lost file", f"A stored file is missing or damaged. {REPAIR}"
+            )
         part = "file store" if isinstance(error, StoreError) else "database"
         return problem(request, 503, "Unavailable", f"The {part} failed. Try again in a moment.")
 

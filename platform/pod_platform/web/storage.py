@@ -1,9 +1,11 @@
 """The file store, a folder or S3, behind one error type. A key's ending names its compression."""
 
+import hashlib
 import io
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import timedelta
 from pathlib import Path
 from typing import IO
 
@@ -12,11 +14,13 @@ from celery.exceptions import SoftTimeLimitExceeded
 from django.core.files import File
 from django.core.files.storage import default_storage
 from django.http import FileResponse
+from django.utils import timezone
 
 PACKED = ".zst"
 PACKED_NUMBERS = ".zst8"
 """Every eighth byte is put together first, so that like parts of 64-bit numbers are neighbours."""
 _LEVEL = 6
+REPAIR = "Upload it again, or repair it from a backup with `podium manage verify_store`."
 
 
 class StoreError(Exception):
@@ -43,7 +47,13 @@ def _as_store_error(key: str) -> Iterator[None]:
 def save(key: str, content: IO[bytes]) -> str:
     """Store `content` as it is, and return the key that it has."""
     with _as_store_error(key):
-        return default_storage.save(key, File(content))
+        key = default_storage.get_available_name(key)
+        try:
+            return default_storage.save(key, File(content))
+        except OSError:  # A full disk leaves part of the file.
+            with suppress(OSError):
+                default_storage.delete(key)
+            raise
 
 
 def write(key: str, content: bytes) -> str:
@@ -68,6 +78,25 @@ def read(key: str) -> bytes:
         end = start + len(range(offset, len(content), 8))
         restored[offset::8], start = content[start:end], end
     return bytes(restored)
+
+
+def checked(content: bytes, sha256: str, name: str) -> bytes:
+    """Return a stored file's content if it has the hash that it was stored with."""
+    if hashlib.sha256(content).hexdigest() != sha256:
+        raise damaged(name)
+    return content
+
+
+def damaged(name: str) -> LostFileError:
+    return LostFileError(f"The stored copy of {name} is damaged. {REPAIR}")
+
+
+def names_older_than(prefix: str, age: timedelta) -> list[str]:
+    """Return the names of the files directly under `prefix` that were written that long ago."""
+    with suppress(LostFileError), _as_store_error(prefix):
+        names, before = default_storage.listdir(prefix)[1], timezone.now() - age
+        return [n for n in names if default_storage.get_modified_time(f"{prefix}/{n}") < before]
+    return []
 
 
 def size(key: str) -> int:
@@ -98,11 +127,18 @@ def delete_folder(prefix: str) -> None:
             default_storage.delete(f"{prefix}/{name}")
 
 
-def download(key: str, name: str) -> FileResponse:
-    if key.endswith((PACKED, PACKED_NUMBERS)):
-        return attachment(read(key), name)
+def download(key: str, name: str, sha256: str) -> FileResponse:
+    """Return a file that was stored as it came, once all of it is seen to have this hash."""
     with _as_store_error(key):
-        return _attached(default_storage.open(key), name)
+        stored = default_storage.open(key)
+        digest = hashlib.sha256()
+        for chunk in stored.chunks(2**20):
+            digest.update(chunk)
+        stored.seek(0)
+    if digest.hexdigest() != sha256:
+        stored.close()
+        raise damaged(name)
+    return _attached(stored, name)
 
 
 def attachment(content: bytes, name: str) -> FileResponse:

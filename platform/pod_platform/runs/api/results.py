@@ -54,7 +54,7 @@ class SeriesViewSet(viewsets.ReadOnlyModelViewSet[Series]):
     def download(self, request: Request, pk: str) -> FileResponse:
         """The table as an npz file, for `numpy.load`."""
         series = self.get_object()
-        return storage.download(series.storage_key, f"{_file_name(series)}.npz")
+        return storage.attachment(series.content(), f"{_file_name(series)}.npz")
 
 
 class OutputFileViewSet(viewsets.ReadOnlyModelViewSet[OutputFile]):
@@ -68,9 +68,7 @@ class OutputFileViewSet(viewsets.ReadOnlyModelViewSet[OutputFile]):
     @action(detail=True, **DOWNLOAD)
     def download(self, request: Request, pk: str) -> FileResponse:
         file = self.get_object()
-        if file.inserts:
-            return storage.attachment(file.content(), file.name)
-        return storage.download(file.storage_key, file.name)
+        return storage.attachment(file.content(), file.name)
 
 
 class FigureViewSet(viewsets.ReadOnlyModelViewSet[FigureSection]):
@@ -85,7 +83,7 @@ class FigureViewSet(viewsets.ReadOnlyModelViewSet[FigureSection]):
     def download(self, request: Request, pk: str) -> FileResponse:
         """A JSON list of figures, each with a `title` and a `spec` for plotly.js."""
         section = self.get_object()
-        return storage.download(section.storage_key, f"figures-{section.pk}.json")
+        return storage.attachment(section.content(), f"figures-{section.pk}.json")
 
 
 def _file_name(series: Series) -> str:
