@@ -6,6 +6,12 @@ COPY platform /source/platform
 RUN /opt/podium/bin/pip install --no-cache-dir --constraint /source/constraints.txt /source
 
 FROM python:3.11-slim-bookworm
+# Backups need a client with TLS that is no older than the server. Debian's own is version 15.
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends ca-certificates gnupg postgresql-common \
+    && /usr/share/postgresql-common/pgdg/apt.postgresql.org.sh -y \
+    && apt-get install --yes --no-install-recommends postgresql-client-18 \
+    && rm -rf /var/lib/apt/lists/*
 RUN useradd --uid 10001 --create-home podium \
     && install --directory --owner podium --group podium /data /cache /backups
 COPY --from=build /opt/podium /opt/podium

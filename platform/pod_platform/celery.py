@@ -30,7 +30,7 @@ class SignOfLife(bootsteps.StartStopStep):
         slots = parent.controller.concurrency
         _tell_the_database(slots)
         self._repeating = parent.timer.call_repeatedly(
-            settings.RUN_LEASE_S / 3, _tell_the_database, [slots]
+            settings.SIGN_OF_LIFE_S, _tell_the_database, [slots]
         )
 
     def stop(self, parent: Any) -> None:
@@ -42,13 +42,16 @@ app.steps["consumer"].add(SignOfLife)
 
 
 def _tell_the_database(slots: int) -> None:
+    """Give a sign of life or, with no slots, sign off."""
+    from pod_platform.operations.deaths import release_orphaned_jobs
     from pod_platform.operations.models import Service
 
     try:
         if slots:
             Service.objects.mark_alive(Service.Kind.WORKER, slots)
+            release_orphaned_jobs()
         else:
-            Service.objects.filter(name=settings.WORKER_NAME).delete()
+            Service.objects.sign_off(Service.Kind.WORKER)
     except DatabaseError as error:
         logger.warning("The database does not answer: %s", error)
     finally:

@@ -48,7 +48,16 @@ def server_url(name: str) -> str:
     """DATABASE_URL or REDIS_URL, or else the address of the running embedded server."""
     if url := os.environ.get(name):
         return url
-    return str(json.loads(read_text(data_folder() / SERVERS_FILE) or "{}").get(name, ""))
+    return _embedded_servers().get(name, "")
+
+
+def server_origin(name: str) -> str:
+    """Where the server behind DATABASE_URL or REDIS_URL comes from."""
+    return _embedded_servers().get(f"{name} origin") or f"the server that {name} names"
+
+
+def _embedded_servers() -> dict[str, str]:
+    return dict(json.loads(read_text(data_folder() / SERVERS_FILE) or "{}"))
 
 
 def secret_key() -> str:

@@ -4,7 +4,6 @@ import fcntl
 import hashlib
 import os
 import sys
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from numba.core.caching import FunctionCache
 
 import pod_engine
 from pod_engine.runs.arguments import as_paths
+from pod_platform.web.scratch import scratch_folder
 
 _COMPACT_RINEX = f"""{"1.0                 COMPACT RINEX FORMAT":60}CRINEX VERS   / TYPE
 {"":60}CRINEX PROG / DATE
@@ -51,12 +51,12 @@ def _exercise() -> None:
     from pod_engine.runs.registry import METHODS
     from pod_engine.simulation.mission import Scenario, simulate
 
-    with tempfile.TemporaryDirectory(prefix="podium-kernels-") as scratch:
-        folder = Path(scratch)
+    with scratch_folder("podium-warm-up-") as folder:
         simulate(folder, scenario=Scenario(hours=3, sampling_s=30))
-        for method in METHODS:
-            paths = folder / ("truth" if method == "position-fit" else "inputs")
-            result = pod_engine.solve(paths, method=method, references=folder / "truth")
+        inputs, truth = folder / "inputs", folder / "truth"
+        for name, method in METHODS.items():
+            paths, references = (truth, []) if method.from_positions else (inputs, [truth])
+            result = pod_engine.solve(paths, method=name, references=references)
             pod_engine.write_result(result, folder / "out")
         # The archives' two packings, which the simulator does not write. The content is no matter.
         for content in (MAGIC + b"\x90\x41\x00", _COMPACT_RINEX.encode()):
@@ -67,4 +67,7 @@ def _exercise() -> None:
 
 if __name__ == "__main__":
     os.nice(5)
-    print("The kernels are compiled." if compile_kernels() else "There is nothing to compile.")
+    try:
+        print("The kernels are compiled." if compile_kernels() else "There is nothing to compile.")
+    except (OSError, pod_engine.InputError) as error:
+        sys.exit(f"The kernels were not compiled ahead, so the first runs will be slow. {error}")

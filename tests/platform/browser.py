@@ -9,8 +9,11 @@ from tests.conftest import lacking
 
 
 @contextmanager
-def browsing(up):
-    """A page that may have no script error and may ask no other host for anything."""
+def browsing(up, outage=False):
+    """A page that may have no script error and may ask no other host for anything.
+
+    In an `outage`, its requests may fail.
+    """
     faults, path = [], find_chromium() or lacking(f"no browser: {ADVICE}")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=QUIET)
@@ -20,7 +23,8 @@ def browsing(up):
         own = (up.url, "data:", "blob:")
         page.on("request", lambda sent: sent.url.startswith(own) or faults.append(sent.url))
         page.on("pageerror", faults.append)
-        page.on("console", lambda line: line.type == "error" and faults.append(line.text))
+        if not outage:
+            page.on("console", lambda line: line.type == "error" and faults.append(line.text))
         yield page
         browser.close()
     assert faults == []

@@ -86,6 +86,7 @@ class Up:
         self.port, self.podium = free_port(), podium
         self.url = f"http://127.0.0.1:{self.port}"
         self.env = environment(PODIUM_DATA_DIR=folder / "data", **variables)
+        self.data = folder / "data"
         self.log = folder / f"up-{self.port}.log"
         command = [podium, "up", "--port", str(self.port), "--data-dir", folder / "data", *options]
         with self.log.open("w") as log:
@@ -105,7 +106,7 @@ class Up:
         return run([self.podium, "manage", *arguments, "--skip-checks"], env=self.env).strip()
 
     def child(self, name):
-        record = Path(self.env["PODIUM_DATA_DIR"], "processes.json")
+        record = self.data / "processes.json"
         return psutil.Process(wait_for(lambda: json.loads(record.read_text()).get(name))[0])
 
     def children(self):

@@ -6,7 +6,7 @@ import json
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qsl, unquote_plus, urlsplit
 
 import jwt
 import pytest
@@ -17,6 +17,8 @@ from pod_platform.accounts.models import Token, User
 from tests.archive import allow_only_loopback
 from tests.platform import records
 from tests.platform.records import JSON, PASSWORD
+
+SECRET = "shared+with/the %41 provider="
 
 
 def with_token(client, **limits):
@@ -76,15 +78,18 @@ class Provider(BaseHTTPRequestHandler):
     def do_POST(self):
         server = self.server
         given = dict(parse_qsl(self.rfile.read(int(self.headers["Content-Length"])).decode()))
+        secret = base64.b64decode(self.headers["Authorization"][6:]).decode().partition(":")[2]
+        if server.decode(secret) != SECRET:
+            return self.answer({"error": "invalid_client"}, 401)
         proof = base64.urlsafe_b64encode(hashlib.sha256(given["code_verifier"].encode()).digest())
         assert proof.decode().rstrip("=") == server.asked["code_challenge"]
         claims = {"iss": server.url, "sub": "42", "aud": "podium", "exp": time.time() + 60}
         claims |= {"nonce": server.asked["nonce"], **server.claims}
         token = jwt.encode(claims, server.key, "RS256", {"kid": "1"})
-        self.answer({"id_token": token, "access_token": "access"})
+        return self.answer({"id_token": token, "access_token": "access"})
 
-    def answer(self, body):
-        self.send_response(200)
+    def answer(self, body, status=200):
+        self.send_response(status)
         self.send_header("Content-Type", "application/json")
         self.end_headers()
         self.wfile.write(json.dumps(body).encode())
@@ -99,11 +104,11 @@ def sign_on(site, monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Provider) as server:
         server.key = rsa.generate_private_key(65537, 2048)
         site.OIDC_ISSUER = server.url = f"http://127.0.0.1:{server.server_port}"
-        site.OIDC_RP_CLIENT_ID, site.OIDC_RP_CLIENT_SECRET = "podium", "shared with the provider"
+        site.OIDC_RP_CLIENT_ID, site.OIDC_RP_CLIENT_SECRET = "podium", SECRET
         threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
 
-        def signed_in_as(**claims):
-            client, server.claims = Client(), claims
+        def signed_in_as(decode=unquote_plus, **claims):
+            client, server.claims, server.decode = Client(), claims, decode
             server.asked = dict(parse_qsl(urlsplit(client.get("/oidc/authenticate/").url).query))
             client.get(server.asked["redirect_uri"], {"code": "1", "state": server.asked["state"]})
             return User.objects.filter(pk=client.session.get("_auth_user_id")).first()
@@ -119,6 +124,12 @@ def test_sign_on_makes_a_viewer_once_and_never_opens_a_namesakes_account(operato
         assert sign_on(**claims) is None
     User.objects.filter(pk=user.pk).update(is_active=False)
     assert sign_on() is None
+
+
+def test_sign_on_bears_a_clock_that_is_ahead_and_a_provider_that_does_not_decode(sign_on):
+    assert sign_on(iat=time.time() + 30, nbf=time.time() + 30)
+    assert sign_on(nbf=time.time() + 3600) is None
+    assert sign_on(decode=str)
 
 
 def test_sign_on_is_off_unless_configured(site):

@@ -6,7 +6,7 @@ import pytest
 from django.db.models import F
 
 from pod_platform.campaigns.advancing import advance_campaigns
-from pod_platform.campaigns.delivery import send_due
+from pod_platform.campaigns.delivery import send_mails
 from pod_platform.campaigns.models import Campaign, Cell, Notice
 from pod_platform.campaigns.standing import watch_standing_campaigns
 from pod_platform.missions.models import Mission
@@ -122,7 +122,7 @@ def test_emails_tell_of_misses_and_of_the_end_once(site, operator, start, mailou
         finish_next(rms)
         advance_campaigns()
     advance_campaigns()
-    send_due()
+    send_mails()
     first, rest, end = mailoutbox
     assert "40.00 mm (required: 30 mm)" in first.body
     assert ("50.00" in rest.body, "60.00" in rest.body, "40.00" in rest.body) == (True, True, False)
@@ -140,10 +140,10 @@ def test_an_email_that_fails_is_tried_again(site, operator, start, mailoutbox, m
     with monkeypatch.context() as patch:
         patch.setattr("pod_platform.campaigns.delivery.send_mail", refuse)
         start(first_day="2010-07-29")
-        send_due()
+        send_mails()
     assert "tried again" in Notice.objects.get().outcome
     Notice.objects.update(due_at=F("created_at") - timedelta(minutes=1))
-    send_due()
+    send_mails()
     assert (len(mailoutbox), Notice.objects.get().outcome) == (1, "Sent.")
 
 

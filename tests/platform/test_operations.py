@@ -13,10 +13,11 @@ from django.core.management import CommandError, call_command
 from django.test import Client
 from django.utils import timezone
 
-from pod_platform import services
+from pod_engine.runs.registry import METHODS
+from pod_platform import kernels, services
 from pod_platform.accounts.models import Token
 from pod_platform.operations import scheduler
-from pod_platform.operations.models import Service
+from pod_platform.operations.models import Incident, Service
 from pod_platform.products.intake import import_paths
 from pod_platform.products.models import Product
 from pod_platform.runs.models import Run
@@ -41,6 +42,37 @@ def test_pages_status_metrics_and_health_tell_of_the_workers(operator):
     metrics = Client().get("/metrics", headers={"Authorization": f"Bearer {secret}"}).text
     for line in ("worker_slots 2", 'jobs_queued{kind="runs"} 1', "scheduler_up 0"):
         assert f"\npodium_{line}" in metrics
+
+
+def test_prometheus_reaches_the_metrics_within_compose_as_the_manual_says(site, operator):
+    site.SECURE_SSL_REDIRECT, site.ALLOWED_HOSTS = True, ["web"]
+    site.SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    secret = Token.issue(operator.user, "Prometheus", read_only=True)[1]
+    headers = {
+        "Authorization": f"Bearer {secret}",
+        "Host": "web:8000",
+        "X-Forwarded-Proto": "https",
+    }
+    assert "\npodium_disk_full 0" in Client().get("/metrics", headers=headers).text
+
+
+def test_a_silent_worker_is_one_incident_unless_it_is_finishing_a_job(site):
+    records.queued_run()
+    Service.objects.mark_alive("worker", 1)
+    Service.objects.update(seen_at=timezone.now() - timedelta(seconds=13))
+    Run.objects.claim_next()
+    scheduler.recover(), scheduler.recover()
+    assert (Service.objects.workers_alive(), Incident.objects.count()) == (0, 0)
+    Run.objects.update(heartbeat_at=timezone.now() - timedelta(seconds=20))
+    scheduler.recover(), scheduler.recover()
+    assert Incident.objects.count() == 1
+
+
+def test_the_warm_up_gets_through_every_method(monkeypatch):
+    methods = []
+    monkeypatch.setattr("pod_engine.write_result", lambda result, _: methods.append(result.method))
+    kernels._exercise()
+    assert methods == list(METHODS)
 
 
 def test_the_scheduler_recovers_runs_and_clears_sessions_without_a_worker(operator):

@@ -3,12 +3,27 @@
 import signal
 import subprocess
 
-from tests.platform.processes import PODIUM, Api, is_running, podium_up, wait_for
+from pod_platform.embedded.programs import redis_server
+from tests.platform.processes import BIN, PODIUM, Api, environment, is_running, podium_up, wait_for
+
+
+def origins(api):
+    return [server["origin"] for server in api.json("GET", "status/")["servers"].values()]
+
+
+def test_a_folder_whose_postgresql_is_gone_says_which_it_needs(tmp_path):
+    (tmp_path / "postgres/data").mkdir(parents=True)
+    (tmp_path / "postgres/data/PG_VERSION").write_text("99")
+    env = environment(PODIUM_DATA_DIR=tmp_path)
+    done = subprocess.run([PODIUM, "up"], env=env, capture_output=True, text=True)
+    assert (done.returncode, "needs PostgreSQL 99" in done.stderr) == (2, True)
 
 
 def test_it_keeps_its_data_through_kill_9_and_stops_every_child(tmp_path):
-    with podium_up(tmp_path) as up:
+    no_servers = {"PATH": BIN, "PODIUM_PG_BIN": tmp_path}
+    with podium_up(tmp_path, **no_servers) as up:
         token = up.manage("create_token", "admin")
+        assert origins(Api(up.url, token)) == ["the packaged copy"] * 2
         Api(up.url, token).json("POST", "missions/", json={"name": "Kept"})
         second = subprocess.run([PODIUM, "up"], env=up.env, capture_output=True, text=True)
         assert (second.returncode, "already running" in second.stderr) == (2, True)
@@ -19,6 +34,7 @@ def test_it_keeps_its_data_through_kill_9_and_stops_every_child(tmp_path):
     with podium_up(tmp_path) as up:
         api = Api(up.url, token)
         assert api.json("GET", "missions/")["results"][0]["name"] == "Kept"
+        assert ("packaged" in origins(api)[1]) == redis_server().packaged
         assert "Sign in as" not in up.log.read_text()
         wait_for(lambda: not any(map(is_running, killed)), 30)
 

@@ -45,6 +45,15 @@ class User(AbstractUser):
             LoginAttempt.forgive(self.username)
         super().save(*args, **kwargs)  # type: ignore[arg-type]
 
+    @property
+    def mail_obstacle(self) -> str:
+        """Why no email can reach this user; empty if one can."""
+        if not settings.EMAIL_HOST:
+            return "No mail server is set. An administrator can set PODIUM_EMAIL_HOST."
+        return (
+            "" if self.email else "Your account has no email address. An administrator can add one."
+        )
+
     def has_role(self, role: Role) -> bool:
         return self.is_active and Role.values.index(self.role) >= Role.values.index(role)
 

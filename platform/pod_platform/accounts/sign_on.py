@@ -6,6 +6,7 @@ import time
 from functools import cache
 from itertools import count
 from typing import Any
+from urllib.parse import quote_plus
 
 import jwt
 import requests
@@ -20,6 +21,8 @@ from pod_platform.accounts.models import User
 
 logger = logging.getLogger(__name__)
 
+CLOCK_SKEW_S = 120
+"""RFC 7519, 4.1.4 allows "no more than a few minutes"."""
 _DISCOVERED = {
     "OIDC_OP_AUTHORIZATION_ENDPOINT": "authorization_endpoint",
     "OIDC_OP_TOKEN_ENDPOINT": "token_endpoint",
@@ -65,11 +68,37 @@ class Backend(auth.OIDCAuthenticationBackend):  # type: ignore[misc]
         super().__init__()
         return super().authenticate(request, **arguments)
 
+    def get_token(self, payload: dict[str, str]) -> Any:
+        """Ask for the tokens, with the client's id and secret form-encoded (RFC 6749, 2.3.1).
+
+        Some providers do not decode them, so one that refuses is asked again with the plain text.
+        """
+        encoded = {name: quote_plus(payload[name]) for name in ("client_id", "client_secret")}
+        form = {name: value for name, value in payload.items() if name != "client_secret"}
+        for client_id, secret in dict.fromkeys(
+            (each["client_id"], each["client_secret"]) for each in (encoded, payload)
+        ):
+            answer = requests.post(
+                self.OIDC_OP_TOKEN_ENDPOINT,
+                form,
+                auth=(client_id, secret),
+                timeout=settings.OIDC_TIMEOUT,
+            )
+            if answer.status_code != 401 and "invalid_client" not in answer.text:
+                break
+        self.raise_token_response_error(answer)
+        return answer.json()
+
+    def get_payload_data(self, token: str, key: Any) -> dict[str, Any]:
+        """Return a token's claims if its signature and times hold, allowing for the two clocks."""
+        algorithms = [settings.OIDC_RP_SIGN_ALGO]
+        return jwt.decode(token, key, algorithms, {"verify_aud": False}, leeway=CLOCK_SKEW_S)
+
     def get_user(self, user_id: int) -> User | None:
         return User.objects.filter(pk=user_id, is_active=True).first()
 
     def get_or_create_user(self, access_token: str, id_token: str, payload: dict[str, Any]) -> User:
-        # OpenID Connect Core, 3.1.3.7 and 5.3.2. The library checks signature, nonce and expiry.
+        # OpenID Connect Core, 3.1.3.7 and 5.3.2. Signature, nonce and expiry are checked by now.
         audience = payload["aud"] if isinstance(payload["aud"], list) else [payload["aud"]]
         if payload["iss"] != _discovered("issuer") or settings.OIDC_RP_CLIENT_ID not in audience:
             raise SuspiciousOperation("the token is from another issuer, or for another client")

@@ -13,6 +13,7 @@ from pod_platform.archives.execution import execute
 from pod_platform.archives.models import Fetch
 from pod_platform.celery import app
 from pod_platform.runs.tasks import wake_a_worker
+from pod_platform.web.disk import has_room
 
 MOST_DAYS = 31
 
@@ -20,7 +21,7 @@ MOST_DAYS = 31
 @app.task(soft_time_limit=settings.RUN_TIME_LIMIT_S, time_limit=settings.RUN_TIME_LIMIT_S + 60)
 def fetch_next() -> None:
     """Carry out the oldest fetch."""
-    if fetch := Fetch.objects.claim_next():
+    if has_room() and (fetch := Fetch.objects.claim_next()):
         execute(fetch)
         wake_a_worker(fetch_next)
 

@@ -3,19 +3,17 @@
 import hashlib
 import json
 import os
-import subprocess
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from django.db import connection, transaction
-from psycopg.conninfo import make_conninfo
 
 from pod_engine.errors import InputError
 from pod_engine.version import VERSION
+from pod_platform.backups.database import dump_database, load_database
 from pod_platform.backups.store import StoredFile, stored_files
-from pod_platform.embedded.postgres import client_program
 from pod_platform.web import storage
 from pod_platform.web.scratch import scratch_folder
 
@@ -39,9 +37,7 @@ def back_up(folder: Path) -> tuple[int, list[str]]:
             cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
             cursor.execute("SELECT pg_export_snapshot()")
             snapshot, stored = cursor.fetchone()[0], list(stored_files())
-            _client(
-                "pg_dump", "--format=custom", f"--snapshot={snapshot}", f"--file={draft / DUMP}"
-            )
+            dump_database(snapshot, draft / DUMP)
         lost = []
         for file in stored:
             with suppress(storage.LostFileError):
@@ -105,26 +101,8 @@ def restore(folder: Path) -> int:
         storage.delete(key)  # left by a restore that was interrupted
         with path.open("rb") as content:
             storage.save(key, content)
-    options = ("--single-transaction", "--no-owner", "--no-privileges")
-    _client("pg_restore", *options, str((folder / DUMP).absolute()))
+    load_database(folder / DUMP)
     return len(paths)
-
-
-def _client(name: str, *arguments: str) -> None:
-    """The password goes in the environment, where other users cannot read it."""
-    database = connection.settings_dict
-    parts = {"dbname": "NAME", "user": "USER", "host": "HOST", "port": "PORT"}
-    address = {key: database[own] for key, own in parts.items() if database[own]}
-    target = make_conninfo(**address, **database["OPTIONS"])
-    done = subprocess.run(
-        [client_program(name), "--no-password", "-d", target, *arguments],
-        env=os.environ | ({"PGPASSWORD": database["PASSWORD"]} if database["PASSWORD"] else {}),
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    if done.returncode:
-        raise InputError(f"{name} failed: {done.stderr.strip()}")
 
 
 def _sha256(path: Path) -> str:

@@ -7,7 +7,6 @@ import logging
 import time
 from datetime import timedelta
 
-import requests
 from django.conf import settings
 from django.core.mail import send_mail
 from django.db import transaction
@@ -15,18 +14,27 @@ from django.db.models.functions import Now
 from django.utils import timezone
 
 from pod_platform.campaigns.models import Notice
+from pod_platform.campaigns.webhook import post
+from pod_platform.web import bounded
 
 logger = logging.getLogger(__name__)
 
 MAX_TRIES = 8
+WEBHOOK_LIMIT_S = 20
+"""For the whole exchange. A socket's timeout begins anew with every byte."""
 SENT = "Sent."
 
 
-def send_due() -> None:
-    """Each way stops at its first failure, and does not hold up the other."""
-    for to_webhook in (True, False):
-        while _send_next(to_webhook):
-            pass
+def send_mails() -> None:
+    """Send the emails that are due, up to the first that fails."""
+    while _send_next(to_webhook=False):
+        pass
+
+
+def post_to_webhook() -> None:
+    """Post the notices that are due, up to the first that fails."""
+    while _send_next(to_webhook=True):
+        pass
 
 
 @transaction.atomic
@@ -41,10 +49,8 @@ def _send_next(to_webhook: bool) -> bool:
     tries, due_at, went_well = first.tries + 1, None, True
     try:
         outcome = _post(first) if to_webhook else _mail(together)
-    except (OSError, ValueError) as error:
-        # The text of a failed request holds the webhook's address, which may be a secret.
-        cause = type(error).__name__ if isinstance(error, requests.RequestException) else error
-        logger.warning("Notice %d was not sent: %s", first.pk, cause)
+    except (OSError, ValueError, bounded.LimitError) as error:
+        logger.warning("Notice %d was not sent: %s", first.pk, error)
         way, went_well = "webhook" if to_webhook else "mail server", False
         outcome = f"Not sent: the {way} failed. See the scheduler's log."
         if tries < MAX_TRIES:
@@ -62,6 +68,10 @@ def _mail(notices: list[Notice]) -> str:
         return "Not sent: no mail server is set."
     if user is None or not user.email or not user.is_active:
         return "Not sent: the recipient has no email address."
+    if first.mission and not first.mission.subscribers.filter(pk=user.pk).exists():
+        return "Not sent: the recipient has unsubscribed."
+    if first.campaign and not first.campaign.notify:
+        return "Not sent: the campaign's emails are turned off."
     subject, body = first.subject, first.body
     if len(notices) > 1:
         subject = " ".join(f"{first.mission}: {len(notices)} notices".split())
@@ -83,10 +93,5 @@ def _post(notice: Notice) -> str:
         "X-Podium-Timestamp": sent_at,
         "X-Podium-Signature": f"sha256={signed.hexdigest()}",
     }
-    # A redirect would lead to an address that the environment does not name.
-    with requests.post(
-        settings.WEBHOOK_URL, body, headers=headers, timeout=10, allow_redirects=False, stream=True
-    ) as answer:
-        if not 200 <= answer.status_code < 300:
-            raise OSError(f"the webhook answered {answer.status_code}")
+    bounded.call(WEBHOOK_LIMIT_S, post, settings.WEBHOOK_URL, body, headers)
     return SENT

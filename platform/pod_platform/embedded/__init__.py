@@ -1,1 +1,1 @@
-"""PostgreSQL and Redis from Python packages, and the supervisor behind `podium up`."""
+"""A PostgreSQL and a Redis of the data folder's own, and the supervisor behind `podium up`."""

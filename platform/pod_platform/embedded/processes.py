@@ -13,7 +13,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import psutil
 
@@ -63,8 +63,7 @@ class Supervisor:
 
     def start(self, child: Child) -> Child:
         """Start a child in a process group of its own, so that Ctrl-C reaches only us."""
-        path = self.log_path(child)
-        with path.open("ab") as log:
+        with self._open_log(child) as log:
             child.process = subprocess.Popen(
                 child.command,
                 stdin=subprocess.DEVNULL,
@@ -79,6 +78,12 @@ class Supervisor:
             self._children.append(child)
         self._write_record()
         return child
+
+    def _open_log(self, child: Child) -> IO[bytes]:
+        try:
+            return self.log_path(child).open("ab")
+        except OSError:  # On a full disk, it has to do without.
+            return Path(os.devnull).open("ab")
 
     def trim_logs(self) -> None:
         """A long log becomes the old one. It is emptied in place: its writer holds it open."""
@@ -109,7 +114,9 @@ class Supervisor:
     def failure(self, child: Child, what: str) -> InputError:
         """An error that quotes the end of the child's log."""
         path = self.log_path(child)
-        ending = "\n".join(path.read_text(errors="replace").splitlines()[-8:])
+        ending = (
+            "\n".join(path.read_text(errors="replace").splitlines()[-8:]) if path.exists() else ""
+        )
         return InputError(f"{child.name} {what}. The end of {path}:\n{ending}")
 
     def revive(self) -> list[Child]:
@@ -136,7 +143,8 @@ class Supervisor:
                 with suppress(psutil.NoSuchProcess):
                     pid = child.process.pid
                     record[child.name] = [pid, psutil.Process(pid).create_time(), child.stop_signal]
-        write_private(self._record, json.dumps(record))
+        with suppress(OSError):  # On Linux, the children end with us even without it.
+            write_private(self._record, json.dumps(record))
 
     def _end_orphans(self) -> None:
         """End what a killed supervisor left. The start time tells a reused process id apart."""

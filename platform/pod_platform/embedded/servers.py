@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -32,12 +33,16 @@ def embedded_servers(folder: Path) -> Iterator[Supervisor]:
         kept_secret(folder / SECRET_KEY_FILE)
         cleanup.callback((folder / SERVERS_FILE).unlink, missing_ok=True)
         try:
-            urls = {
-                "REDIS_URL": os.environ.get("REDIS_URL") or start_valkey(supervisor, folder),
-                "DATABASE_URL": os.environ.get("DATABASE_URL")
-                or start_postgres(supervisor, folder, cleanup),
-            }
-            write_private(folder / SERVERS_FILE, json.dumps(urls))
+            record = {}
+            for name, start in (
+                ("REDIS_URL", partial(start_valkey, supervisor, folder)),
+                ("DATABASE_URL", partial(start_postgres, supervisor, folder, cleanup)),
+            ):
+                record[name] = os.environ.get(name, "")
+                if not record[name]:
+                    record[name], program = start()
+                    record[f"{name} origin"] = program.origin
+            write_private(folder / SERVERS_FILE, json.dumps(record))
             yield supervisor
         finally:
             supervisor.stop()

@@ -9,7 +9,7 @@ from contextlib import closing, suppress
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from types import FrameType
-from typing import Any
+from typing import Any, TextIO
 
 from pod_engine.errors import InputError
 from pod_platform import services
@@ -23,8 +23,20 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def run_platform(port: int | None, workers: int, demo: bool) -> None:
-    """Run until interrupted."""
+    """Run until interrupted. Raises InputError if the platform cannot start."""
     folder = data_folder()
+    try:
+        _run(folder, port, workers, demo)
+    except OSError as error:
+        raise InputError(f"Podium cannot start: {error}.", str(folder)) from error
+
+
+def _say(news: object, stream: TextIO | None = None) -> None:
+    with suppress(OSError):  # Our output may go to a file on a full disk, or to a closed pipe.
+        os.write((stream or sys.stdout).fileno(), f"{news}\n".encode())
+
+
+def _run(folder: Path, port: int | None, workers: int, demo: bool) -> None:
     for number in STOP_SIGNALS:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
             signal.signal(number, _interrupt)
@@ -46,11 +58,12 @@ def run_platform(port: int | None, workers: int, demo: bool) -> None:
         web = supervisor.start(Child("web", services.web(f"127.0.0.1:{port}"), options=options))
         supervisor.wait_until(lambda: _answers(port), web)
         url = f"http://127.0.0.1:{port}"
-        print(f"Podium is running at {url}/\nData and logs: {folder}\nCtrl-C stops it.", flush=True)
+        _say(f"Podium is running at {url}/\nData and logs: {folder}\nCtrl-C stops it.")
 
         worker = Child("worker", services.worker(workers), signal.SIGKILL, options=options)
         supervisor.start(worker)
-        supervisor.start(Child("scheduler", services.scheduler(), signal.SIGKILL, options=options))
+        scheduler = Child("scheduler", services.scheduler(), signal.SIGKILL, options=options)
+        supervisor.start(scheduler)
         loader = None
         if demo:
             command = [*MANAGE, "load_demo", "--skip-checks", "--url", url]
@@ -58,11 +71,13 @@ def run_platform(port: int | None, workers: int, demo: bool) -> None:
             supervisor.start(loader)
         with suppress(KeyboardInterrupt):
             _supervise(supervisor, loader)
-        (folder / INTERRUPTED).touch()
-        supervisor.end(worker)
+        with suppress(OSError):
+            (folder / INTERRUPTED).touch()
+        for child in (worker, scheduler):
+            supervisor.end(child)
         with suppress(InputError):  # The database may have had the signal too.
             _hand_back(supervisor, folder, options)
-    print("Podium has stopped.", flush=True)
+    _say("Podium has stopped.")
 
 
 def _hand_back(supervisor: Supervisor, folder: Path, options: dict[str, Any]) -> None:
@@ -78,9 +93,9 @@ def _supervise(supervisor: Supervisor, loader: Child | None) -> None:
         supervisor.trim_logs()
         for child in supervisor.revive():
             log = supervisor.log_path(child)
-            print(f"The {child.name} process ended and was started again; see {log}", flush=True)
+            _say(f"The {child.name} process ended and was started again; see {log}")
         if loader and loader.process and loader.process.poll():
-            print(supervisor.failure(loader, "failed"), file=sys.stderr, flush=True)
+            _say(supervisor.failure(loader, "failed"), sys.stderr)
             loader = None
 
 

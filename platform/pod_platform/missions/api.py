@@ -47,9 +47,14 @@ class MissionViewSet(viewsets.ModelViewSet[Mission]):
     @extend_schema(request=None, responses={204: None})
     @action(detail=True, methods=["post", "delete"], write_role=Role.VIEWER)
     def subscription(self, request: Request, pk: str) -> Response:
-        """Begin, or end, getting the mission's notices by email."""
-        self.get_object().subscribe(signed_in(request), request.method == "POST")
-        return Response(status=204)
+        """Begin, or end, getting the mission's notices by email.
+
+        If no email can reach you, the header `X-Podium-Warning` says why.
+        """
+        user, begins = signed_in(request), request.method == "POST"
+        self.get_object().subscribe(user, begins)
+        warning = {"X-Podium-Warning": user.mail_obstacle} if begins and user.mail_obstacle else {}
+        return Response(status=204, headers=warning)
 
 
 class ExclusionSerializer(StrictModelSerializer):

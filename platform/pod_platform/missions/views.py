@@ -60,10 +60,8 @@ def mission(request: HttpRequest, pk: int) -> HttpResponse:
 def subscribe(request: HttpRequest, pk: int) -> HttpResponse:
     shown, user = get_object_or_404(Mission, pk=pk), signed_in(request)
     shown.subscribe(user, "leave" not in request.POST)
-    if "leave" not in request.POST and not user.email:
-        messages.warning(
-            request, "Your account has no email address. An administrator can add one."
-        )
+    if "leave" not in request.POST and (obstacle := user.mail_obstacle):
+        messages.warning(request, f"You are subscribed, but will get no email. {obstacle}")
     return redirect(shown)
 
 

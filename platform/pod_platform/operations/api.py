@@ -70,6 +70,12 @@ class _Gauges(Collector):
             ("scheduler_up", "Whether a scheduler is alive", now["scheduler"]["alive"]),
             ("workers", "Workers that are alive", len(workers)),
             ("worker_slots", "Jobs that they can do at a time", sum(w["slots"] for w in workers)),
+            ("disk_full", "Whether work waits for room on a disk", now["disk_full"]),
+            (
+                "recent_incidents",
+                "Deaths and silences of services in 24 h",
+                now["incidents_in_a_day"],
+            ),
             ("notices_waiting", "Notices that are not yet sent", now["notices_waiting"]),
             ("recent_failures", "Runs and fetches that failed in 24 h", now["failures_in_a_day"]),
         ):

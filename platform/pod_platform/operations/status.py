@@ -1,12 +1,12 @@
 """What an operator needs to know. The page, the API and the metrics all show this one record."""
 
 import shutil
+from contextlib import suppress
 from datetime import timedelta
-from pathlib import Path
 from typing import Any
 
+import redis
 from django.conf import settings
-from django.core.files.storage import FileSystemStorage, storages
 from django.db import connection
 from django.db.models import Count, Min, Sum
 from django.http import HttpRequest
@@ -14,9 +14,12 @@ from django.utils import timezone
 
 from pod_platform.archives.models import Fetch
 from pod_platform.campaigns.models import Notice
-from pod_platform.operations.models import Service
+from pod_platform.environment import server_origin
+from pod_platform.operations.models import Incident, Service
 from pod_platform.products.models import Product
+from pod_platform.runs.jobs import NO_ROOM
 from pod_platform.runs.models import Run, State, Step
+from pod_platform.web.disk import has_room, store_folder
 from pod_platform.web.health import broker_answers
 
 JOBS: dict[str, Any] = {"runs": Run, "calibration steps": Step, "fetches": Fetch}
@@ -25,7 +28,7 @@ FAILURES_SHOWN = 10
 
 def worker_warning(request: HttpRequest) -> dict[str, Any]:
     """For every page's frame. The template calls it, so a page that is not drawn costs no query."""
-    return {"workers_alive": Service.objects.workers_alive}
+    return {"workers_alive": Service.objects.workers_alive, "disk_has_room": has_room}
 
 
 def status() -> dict[str, Any]:
@@ -43,12 +46,17 @@ def status() -> dict[str, Any]:
     latest.sort(key=lambda job: job.finished_at or now, reverse=True)
     return {
         "broker": broker_answers(),
+        "servers": _servers(),
+        "disk_full": not has_room()
+        or any(k.objects.filter(state=State.QUEUED, stage=NO_ROOM).exists() for k in JOBS.values()),
+        "incidents": list(Incident.objects.values("at", "message")[:FAILURES_SHOWN]),
+        "incidents_in_a_day": Incident.objects.filter(at__gt=now - timedelta(days=1)).count(),
         "workers": [
             {
                 **{name: getattr(worker, name) for name in ("name", "host", "version", "slots")},
                 "alive": worker in alive,
                 "seen_at": worker.seen_at,
-                "jobs": [_about(job) for job in running if job.worker == worker.name],
+                "jobs": [_about(job) for job in running if job.worker_name == worker.name],
             }
             for worker in services
             if worker.kind == Service.Kind.WORKER
@@ -84,19 +92,32 @@ def _queue(name: str, kind: Any) -> dict[str, Any]:
     }
 
 
+def _servers() -> dict[str, dict[str, str]]:
+    """Return each server's program and version, and where it comes from."""
+    with connection.cursor() as cursor:
+        cursor.execute("SHOW server_version")
+        database = f"PostgreSQL {cursor.fetchone()[0].split()[0]}"
+    broker = "Redis"
+    cache: dict[str, Any] = settings.CACHES["default"]
+    client = redis.Redis.from_url(cache["LOCATION"], **cache["OPTIONS"])
+    with suppress(redis.RedisError), client:
+        about = client.info("server")
+        name = "valkey" if "valkey_version" in about else "redis"
+        broker = f"{name.capitalize()} {about[f'{name}_version']}"
+    return {
+        "database": {"program": database, "origin": server_origin("DATABASE_URL")},
+        "broker": {"program": broker, "origin": server_origin("REDIS_URL")},
+    }
+
+
 def _disk() -> dict[str, int | None]:
     with connection.cursor() as cursor:
         cursor.execute("SELECT pg_database_size(current_database())")
         database_bytes = cursor.fetchone()[0]
-    free_bytes = None
-    if isinstance(storages["default"], FileSystemStorage):
-        folder = Path(settings.STORAGES["default"]["OPTIONS"]["location"])
-        free_bytes = shutil.disk_usage(
-            next(p for p in (folder, *folder.parents) if p.exists())
-        ).free
+    folder = store_folder()
     return {
         "products_bytes": Product.objects.aggregate(n=Sum("size_bytes", default=0))["n"],
         "runs_bytes": Run.objects.aggregate(n=Sum("stored_bytes", default=0))["n"],
         "database_bytes": database_bytes,
-        "free_bytes": free_bytes,
+        "free_bytes": shutil.disk_usage(folder).free if folder else None,
     }

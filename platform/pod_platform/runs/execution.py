@@ -27,6 +27,7 @@ from pod_platform.runs.models import OutputFile, Run, Step
 from pod_platform.runs.outputs import store_result, sweep
 from pod_platform.runs.wording import WEB_CONTROLS
 from pod_platform.web import storage
+from pod_platform.web.disk import has_room, is_disk_full
 from pod_platform.web.scratch import scratch_folder
 
 logger = logging.getLogger(__name__)
@@ -81,28 +82,33 @@ def execute_step(step: Step) -> None:
 @contextmanager
 def attempt(job: Job) -> Iterator[Path]:
     """A scratch folder and a heartbeat. An exception becomes the job's next state."""
-    with (
-        _heartbeat(job),
-        advice_for(WEB_CONTROLS),
-        scratch_folder("podium-job-") as scratch,
-    ):
+    with _heartbeat(job), advice_for(WEB_CONTROLS), scratch_folder("podium-job-") as scratch:
         try:
             yield scratch
         except NoLongerOursError:
             pass
-        except InputError as error:
-            job.fail(_tidy(scratch, str(error)))
-        except SoftTimeLimitExceeded:
-            job.fail(f"It passed the time limit of {settings.RUN_TIME_LIMIT_S} s. Shorten the arc.")
-        except OUTAGES as error:
-            if not isinstance(error, storage.StoreError):
-                connection.close()  # The next query connects again.
-            logger.warning("%s: %s", job, error)
-            job.give_back(str(error), pause_s=job.attempt * settings.RUN_LEASE_S / 3)
-        except Exception as error:
-            logger.exception("%s crashed", job)
-            message = f"Podium failed, through no fault of the input: {error!r}"
-            job.crash(message, traceback.format_exc())
+        except Exception as error:  # noqa: BLE001 (it is stored with the job)
+            _end_attempt(job, error, scratch)
+
+
+def _end_attempt(job: Job, error: Exception, scratch: Path) -> None:
+    """Queue a job again, or end it, according to whose fault the error is."""
+    if isinstance(error, OperationalError | InterfaceError):
+        connection.close()  # The next query connects again.
+    if is_disk_full(error) or (isinstance(error, OUTAGES) and not has_room()):
+        logger.warning("%s waits for room on the disk: %s", job, error)
+        job.wait_for_room()
+    elif isinstance(error, InputError):
+        job.fail(_tidy(scratch, str(error)))
+    elif isinstance(error, SoftTimeLimitExceeded):
+        job.fail(f"It passed the time limit of {settings.RUN_TIME_LIMIT_S} s. Shorten the arc.")
+    elif isinstance(error, OUTAGES):
+        logger.warning("%s: %s", job, error)
+        job.give_back(str(error), pause_s=job.attempt * settings.RUN_LEASE_S / 3)
+    else:
+        logger.error("%s crashed", job, exc_info=error)
+        message = f"Podium failed, through no fault of the input: {error!r}"
+        job.crash(message, "".join(traceback.format_exception(error)))
 
 
 def _report(job: Job, stage: str, fraction: float) -> None:

@@ -1,7 +1,8 @@
 """Work that waits in the database for a worker. Each change of state is one atomic update."""
 
+import os
 from datetime import timedelta
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from django.conf import settings
 from django.db import models, transaction
@@ -24,6 +25,7 @@ class State(models.TextChoices):
 
 
 ACTIVE_STATES = (State.QUEUED, State.RUNNING)
+NO_ROOM = "Waiting for room on the disk"
 
 
 def logged(message: str) -> Concat:
@@ -34,6 +36,13 @@ def logged(message: str) -> Concat:
 def storable(text: str) -> str:
     """Messages quote files, which may hold what PostgreSQL cannot."""
     return text.replace("\x00", " ").encode(errors="replace").decode()
+
+
+def _uncounted(cause: str) -> dict[str, Any]:
+    """Return the changes that queue a running job as if its attempt had never been."""
+    log = logged(f"Queued again, since {cause}. This attempt does not count.")
+    undone = {"attempt": F("attempt") - 1, "progress": 0.0, "stage": ""}
+    return {"state": State.QUEUED, "log": log, **undone}
 
 
 class Job(models.Model):
@@ -65,6 +74,11 @@ class Job(models.Model):
             return None
         return (self.finished_at - self.started_at).total_seconds()
 
+    @property
+    def worker_name(self) -> str:
+        """The worker that has it. The field `worker` adds `#` and the id of the process."""
+        return self.worker.rpartition("#")[0] or self.worker
+
     def begin(self, **changes: Any) -> None:
         """Start the next attempt. The caller holds the row's lock."""
         again = f" again (attempt {self.attempt + 1})" if self.attempt else ""
@@ -74,7 +88,7 @@ class Job(models.Model):
             attempt=F("attempt") + 1,
             heartbeat_at=Now(),
             message="",
-            worker=settings.WORKER_NAME,
+            worker=f"{settings.WORKER_NAME}#{os.getpid()}",
             **started | changes,
         )
         self.refresh_from_db()
@@ -135,6 +149,13 @@ class Job(models.Model):
             log=logged(f"Queued again. {cause}"),
         )
 
+    def wait_for_room(self) -> bool:
+        """Queue the job again after a full disk. The attempt is not counted."""
+        return self._update_attempt(
+            **_uncounted("the disk is full") | {"stage": NO_ROOM},
+            not_before=Now() + timedelta(seconds=settings.RUN_LEASE_S),
+        )
+
     def finish(self, state: State, message: str, line: str, **outcome: Any) -> bool:
         outcome |= {"message": storable(message), "stage": "", "log": logged(line)}
         return self._update_attempt(state=state, finished_at=Now(), **outcome)
@@ -152,12 +173,10 @@ class JobQuerySet(models.QuerySet[AnyJob]):
             for job in abandoned.select_for_update(skip_locked=True):
                 job.give_back("Its worker died or lost touch.")
 
+    def on_worker(self, name: str) -> Self:
+        """The jobs that a worker is running, in any of its processes."""
+        return self.filter(Q(worker=name) | Q(worker__startswith=f"{name}#"), state=State.RUNNING)
+
     def hand_back(self, worker: str) -> None:
         """Undo the attempts of a worker that was stopped on purpose. Its processes are gone."""
-        self.filter(state=State.RUNNING, worker=worker).update(
-            state=State.QUEUED,
-            attempt=F("attempt") - 1,
-            progress=0.0,
-            stage="",
-            log=logged("Queued again, since Podium was stopped. This attempt does not count."),
-        )
+        self.on_worker(worker).update(**_uncounted("Podium was stopped"))

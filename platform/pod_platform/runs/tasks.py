@@ -18,6 +18,7 @@ from pod_platform.runs.calibration.rounds import discard_ended
 from pod_platform.runs.execution import execute, execute_step
 from pod_platform.runs.models import Run, State, Step
 from pod_platform.runs.outputs import sweep_ended
+from pod_platform.web.disk import has_room
 
 logger = logging.getLogger(__name__)
 
@@ -30,6 +31,8 @@ def work() -> None:
     """Tidy up, let the campaigns queue their days, and compute the most urgent job."""
     discard_ended()
     sweep_ended()
+    if not has_room():
+        return
     between_runs.send(None)
     job = (
         Run.objects.filter(priority__gte=0).claim_next()

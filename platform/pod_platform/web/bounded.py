@@ -109,7 +109,7 @@ def _answer(
     try:
         return function(*arguments), None
     except Exception as error:  # noqa: BLE001 (the caller raises it)
-        error.add_note(traceback.format_exc())
+        error.add_note("".join(traceback.format_tb(error.__traceback__)))
         return None, error
 
 

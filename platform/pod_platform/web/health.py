@@ -9,6 +9,7 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from redis import RedisError
 
 from pod_platform.operations.models import Service
+from pod_platform.web.disk import has_room
 
 Handler = Callable[[HttpRequest], HttpResponse]
 
@@ -19,7 +20,7 @@ def answer_health_checks(get_response: Handler) -> Handler:
     def middleware(request: HttpRequest) -> HttpResponse:
         if request.path not in ("/healthz", "/healthz/"):
             return get_response(request)
-        parts = {"database": _database_answers(), "broker": broker_answers()}
+        parts = {"database": _database_answers(), "broker": broker_answers(), "disk": has_room()}
         healthy = all(parts.values())
         body: dict[str, object] = {"status": "ok" if healthy else "unavailable", **parts}
         body["workers"] = Service.objects.workers_alive() if parts["database"] else None

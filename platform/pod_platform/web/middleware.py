@@ -7,6 +7,7 @@ from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.template.loader import render_to_string
 
+from pod_platform.web.disk import has_room, is_disk_full
 from pod_platform.web.health import Handler
 from pod_platform.web.storage import REPAIR, LostFileError, StoreError
 
@@ -41,11 +42,15 @@ class RequestGuard:
         if length.isdecimal() and limit is not None and int(length) > limit:
             message = f"A request may hold {limit / 2**20:g} MiB. Send the files in several parts."
             return problem(request, 413, "Too much at once", message)
+        if uploads and length.isdecimal() and not has_room(int(length)):
+            return _no_room(request)
         if "\x00" in request.path or "%00" in request.META.get("QUERY_STRING", ""):
             return problem(request, 400, "Bad request", "The address holds a null character.")
         return None
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
+        if is_disk_full(error):
+            return _no_room(request)
         if not isinstance(error, StoreError | OperationalError | InterfaceError):
             return None
         logger.error("%s %r: %s", request.method, request.path, error)
@@ -55,6 +60,12 @@ class RequestGuard:
             )
         part = "file store" if isinstance(error, StoreError) else "database"
         return problem(request, 503, "Unavailable", f"The {part} failed. Try again in a moment.")
+
+
+def _no_room(request: HttpRequest) -> HttpResponse:
+    return problem(
+        request, 507, "No room", "The server's disk is full. Try again when it has room."
+    )
 
 
 def problem(request: HttpRequest, status: int, title: str, message: str) -> HttpResponse:

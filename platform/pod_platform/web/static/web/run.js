@@ -4,7 +4,7 @@ const POLL_MS = 1000;
 async function follow(progress) {
   const stage = document.getElementById("stage");
   try {
-    const response = await fetch(progress.dataset.url, { headers: { Accept: "application/json" } });
+    const response = await fetch(progress.dataset.url, { headers: { Accept: "application/json" }, signal: AbortSignal.timeout(15000) });
     if ([401, 403, 404].includes(response.status)) return location.reload();
     if (!response.ok) throw new Error(response.statusText);
     const run = await response.json();
