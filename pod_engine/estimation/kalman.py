@@ -6,13 +6,14 @@ order. The tests are Teunissen's detection, identification and adaptation (DIA),
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from pod_engine.arrays import Flags, Floats, Integers
 from pod_engine.compiled import kernel
+from pod_engine.estimation.filter_bank import FilterBank
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Screened:
     """Observations that were tested against a filter, ready for its update."""
 
     design: Floats
-    misfit: Floats
+    prefit: Floats
     variance: Floats
     rejected: Flags
     chi_square: float
@@ -38,7 +39,7 @@ class Screened:
     coupling: Floats
     """The design times the covariance."""
     whitening: Floats
-    """The inverse Cholesky factor of the misfits' covariance; zero for rejected observations."""
+    """The inverse Cholesky factor of the innovations' covariance; zero in rejected rows."""
 
 
 class KalmanFilter:
@@ -48,9 +49,24 @@ class KalmanFilter:
         self.index: dict[str, int] = {}
         self.values: Floats = np.zeros(0)
         self.covariance: Floats = np.zeros((0, 0))
+        self._banks: list[FilterBank] = []
 
-    def start(self, label: str, value: float, variance: float) -> None:
-        """Add an unknown, or forget all that is known of it."""
+    def add_bank(self, holds: Callable[[str], bool], hypotheses: int) -> FilterBank:
+        """Return copies of the unknowns whose labels `holds` accepts, one for each hypothesis.
+
+        From now on the bank follows `start`, `shift`, `decay` and `remove`.
+        """
+        rows = np.array([row for label, row in self.index.items() if holds(label)], np.int64)
+        values = np.tile(self.values[rows], (hypotheses, 1))
+        covariance = np.tile(self.covariance[np.ix_(rows, rows)], (hypotheses, 1, 1))
+        self._banks.append(FilterBank(holds, rows, values, covariance))
+        return self._banks[-1]
+
+    def start(self, label: str, value: float, variance: float, *, diffuse: bool = False) -> None:
+        """Add an unknown, or forget all that is known of it.
+
+        A `diffuse` prior is one that is meant to say nothing, under any hypothesis of a bank.
+        """
         size = len(self.values)
         row = self.index.setdefault(label, size)
         if row == size:
@@ -59,6 +75,24 @@ class KalmanFilter:
             self.values, self.covariance = np.append(self.values, 0.0), grown
         self.covariance[row] = self.covariance[:, row] = 0.0
         self.values[row], self.covariance[row, row] = value, variance
+        for bank in self._banks:
+            if bank.holds(label):
+                bank.start(row, float(value), float(variance), diffuse)
+
+    def value(self, label: str) -> float:
+        """Return the current estimate of one unknown."""
+        return float(self.values[self.index[label]])
+
+    def shift(self, label: str, amount: float) -> None:
+        """Add a known amount to an unknown."""
+        self.values[self.index[label]] += amount
+        for bank in self._banks:
+            bank.values[:, bank.rows == self.index[label]] += amount
+
+    def replace(self, rows: Integers, values: Floats, covariance: Floats) -> None:
+        """Take another estimate of some unknowns, as one that is independent of the others."""
+        self.covariance[rows] = self.covariance[:, rows] = 0.0
+        self.values[rows], self.covariance[np.ix_(rows, rows)] = values, covariance
 
     def remove(self, labels: Collection[str]) -> None:
         """Drop unknowns. What they taught about the others stays."""
@@ -67,6 +101,8 @@ class KalmanFilter:
             rows = [self.index[label] for label in kept]
             self.values, self.covariance = self.values[rows], self.covariance[np.ix_(rows, rows)]
             self.index = {label: row for row, label in enumerate(kept)}
+            for bank in self._banks:
+                bank.keep(rows)
 
     def propagate(self, first: int, values: Floats, transition: Floats, noise: Floats) -> None:
         """The time update of the consecutive unknowns from `first` on."""
@@ -76,20 +112,14 @@ class KalmanFilter:
     def decay(self, rows: Integers, factor: Floats, variance: Floats) -> None:
         """The time update of unknowns that each follow a first-order process of their own."""
         _decay(self.values, self.covariance, rows, factor, variance)
+        for bank in self._banks:
+            bank.decay(rows, factor, variance)
 
     def screen(
-        self, design: Floats, misfit: Floats, variance: Floats, limits: Limits, diffuse: int = 0
+        self, design: Floats, prefit: Floats, variance: Floats, limits: Limits, diffuse: int = 0
     ) -> Screened:
-        """Reject the most suspect observation, one at a time, until both tests pass.
-
-        `diffuse` counts the unknowns with a nearly free prior: each takes a degree of freedom.
-        """
-        coupling = _product(design, self.covariance)
-        spread = _product(design, np.ascontiguousarray(coupling.T))
-        whitening, rejected, chi_square = _snoop(
-            spread, misfit, variance, limits.significance, limits.local_sigmas, diffuse
-        )
-        return Screened(design, misfit, variance, rejected, chi_square, coupling, whitening)
+        """Test observations against this filter's prediction; see the function `screen`."""
+        return screen(self.covariance, design, prefit, variance, limits, diffuse)
 
     def update(self, screened: Screened) -> Floats:
         """The measurement update. Returns every observation's post-fit residual."""
@@ -97,11 +127,33 @@ class KalmanFilter:
             self.values,
             self.covariance,
             screened.design,
-            screened.misfit,
+            screened.prefit,
             screened.variance,
             screened.coupling,
             screened.whitening,
         )
+
+
+def screen(
+    covariance: Floats,
+    design: Floats,
+    prefit: Floats,
+    variance: Floats,
+    limits: Limits,
+    diffuse: int = 0,
+) -> Screened:
+    """Reject the most suspect observation, one at a time, until the global and local tests pass.
+
+    `covariance` is that of the predicted unknowns, and `prefit` holds the observed less the
+    predicted values. `diffuse` counts the unknowns with a nearly free prior: each takes a degree
+    of freedom.
+    """
+    coupling = _product(design, covariance)
+    spread = _product(design, np.ascontiguousarray(coupling.T))
+    whitening, rejected, chi_square = _snoop(
+        spread, prefit, variance, limits.significance, limits.local_sigmas, diffuse
+    )
+    return Screened(design, prefit, variance, rejected, chi_square, coupling, whitening)
 
 
 @kernel
@@ -180,7 +232,7 @@ def _whitening(spread: Floats, variance: Floats, rejected: Flags) -> Floats:
             rest = spread[i, j]
             for k in range(j):
                 rest -= factor[i, k] * factor[j, k]
-            # A misfit is never surer than its own noise, whatever rounding did to the rest.
+            # An innovation is never surer than its own noise, whatever rounding did to the rest.
             factor[i, j] = rest / factor[j, j] if j < i else np.sqrt(max(rest, 0.0) + variance[i])
         inverse[i, i] = 1.0 / factor[i, i]
         for k in range(i):
@@ -193,14 +245,14 @@ def _whitening(spread: Floats, variance: Floats, rejected: Flags) -> Floats:
 @kernel
 def _snoop(
     spread: Floats,
-    misfit: Floats,
+    prefit: Floats,
     variance: Floats,
     significance: float,
     local_sigmas: float,
     diffuse: int,
 ) -> tuple[Floats, Flags, float]:
-    """With W the misfits' weight matrix, (W v)_i / sqrt(W_ii) is the standardised residual."""
-    count = len(misfit)
+    """With W the innovations' weight matrix, (W v)_i / sqrt(W_ii) is the standardised residual."""
+    count = len(prefit)
     rejected, kept = np.zeros(count, np.bool_), count
     while True:
         whitening = _whitening(spread, variance, rejected)
@@ -208,7 +260,7 @@ def _snoop(
         for i in range(count):
             white = 0.0
             for j in range(i + 1):
-                white += whitening[i, j] * misfit[j]
+                white += whitening[i, j] * prefit[j]
             chi_square += white * white
             for j in range(i + 1):
                 weighted[j] += whitening[i, j] * white
@@ -228,13 +280,13 @@ def _update(
     values: Floats,
     covariance: Floats,
     design: Floats,
-    misfit: Floats,
+    prefit: Floats,
     variance: Floats,
     coupling: Floats,
     whitening: Floats,
 ) -> Floats:
     """With A = (I - K H) P, Joseph's form is A - (A H' - K R) K'."""
-    size, count = len(values), len(misfit)
+    size, count = len(values), len(prefit)
     gain = _product(_transposed(whitening), _product(whitening, coupling))  # K', a row for each
     by_unknown = _transposed(gain)
     reduced = _product(by_unknown, coupling)
@@ -242,11 +294,11 @@ def _update(
         for j in range(size):
             reduced[i, j] = covariance[i, j] - reduced[i, j]
     excess = _product(design, _transposed(reduced))
-    residual = misfit.copy()
+    residual = prefit.copy()
     for i in range(size):
         step = 0.0
         for row in range(count):
-            step += by_unknown[i, row] * misfit[row]
+            step += by_unknown[i, row] * prefit[row]
             excess[row, i] -= by_unknown[i, row] * variance[row]
         values[i] += step
         for row in range(count):

@@ -57,6 +57,8 @@ class Outcome:
     """The share of the epochs at which the bound holds the true error."""
     wrong: bool = False
     result: pod_engine.Result | None = None
+    errors_m: np.ndarray | None = None
+    """At each epoch of the orbit."""
 
 
 def draw(seed, index):
@@ -254,11 +256,13 @@ def _measured(result, time_gps, truth_m):
     """An orbit is wrong beyond its method's tolerance, and a prediction beyond its bound."""
     (orbit,) = result.orbits
     rows = np.searchsorted(time_gps, orbit.time_gps - SECOND).clip(0, len(time_gps) - 1)
-    error_m = norm(orbit.position_m - truth_m[rows])
+    errors_m = error_m = norm(orbit.position_m - truth_m[rows])
     judged = np.isfinite(error_m) & (orbit.columns.get("filter_age_s", np.inf) >= 1800)
     bound_m = orbit.columns.get("error_bound_m", 0 * error_m)[judged]
     error_m = error_m[judged]
     rms_m, bound_rms_m = (float(np.sqrt(np.mean(each**2))) for each in (error_m, bound_m))
     limit_m = bound_rms_m if result.method == "predict" else TOLERANCE_M.get(result.method, 0.1)
     held = float(np.mean(error_m <= bound_m))
-    return Outcome(result.quality.verdict, rms_m, bound_rms_m, held, rms_m > limit_m, result)
+    return Outcome(
+        result.quality.verdict, rms_m, bound_rms_m, held, rms_m > limit_m, result, errors_m
+    )

@@ -1,101 +1,128 @@
-"""What the filter concludes from its rejections: an outlier, a slip, a maneuver or a lost orbit."""
+"""Adaptation, the last step of Teunissen's DIA procedure: what the filter does about its tests.
 
+It concludes that there is thrust, an outlier, a slip or a range break, or that the orbit is lost.
+"""
+
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from pod_engine.arrays import Flags, Floats
 from pod_engine.estimation.kalman import KalmanFilter, Limits, Screened
-from pod_engine.gnss.rejections import Reason
-from pod_engine.methods.realtime import epochs
-from pod_engine.methods.realtime.epochs import Event
-from pod_engine.methods.realtime.equations import Equations, RangeMisfit
+from pod_engine.gnss.rejections import Reason, Reasons
+from pod_engine.methods.realtime import antenna_motion, epochs, error_bound
+from pod_engine.methods.realtime.epochs import Event, Records
+from pod_engine.methods.realtime.equations import EpochEquations, RangePrefit
 from pod_engine.methods.realtime.memory import Memory
-from pod_engine.methods.realtime.motion import walk_noise
-from pod_engine.methods.realtime.receiver import Misfits, end_passes
+from pod_engine.methods.realtime.motion import EMPIRICALS
+from pod_engine.methods.realtime.passes import end_passes
+from pod_engine.methods.realtime.receiver import ReceiverPrefits
+from pod_engine.methods.realtime.satellite import Satellite
+from pod_engine.methods.realtime.thrust import STEADY
 
-# Velocity walks that move an orbit by 5 cm and by 0.9 m in a step, and how many rejected phases
-# each must explain. Three free coordinates can hide three slips, so the larger must explain more.
-_THRUSTS = ((3e-3, 2), (5e-2, 4))
-_THRUST_NS = 120_000_000_000
 _LOST_EPOCHS = 6
+_LEAST_THRUST_M_S2 = 3e-7  # the drag of a storm, which is no maneuver
+_PAUSE_NS = 600_000_000_000  # between two maneuvers
 
 
-def allow_for_thrust(
+def choose_thrust(
     screened: Screened,
-    equations: Equations,
-    receivers: Sequence[Misfits],
-    time_ns: int,
+    equations: EpochEquations,
+    receivers: Sequence[ReceiverPrefits],
     kalman: KalmanFilter,
     limits: Limits,
-    events: list[Event],
+    may_follow: bool,
 ) -> Screened:
-    """Loosen an orbit if that alone reconciles all of its rejected phases."""
-    for own, phases in zip(receivers, equations.phases, strict=True):
-        memory, columns = own.satellite.memory, own.satellite.columns
-        for walk_m_s, fewest in _THRUSTS:
-            if np.count_nonzero(screened.rejected[phases]) < fewest:
-                break
-            tight = kalman.covariance[columns, columns].copy()
-            kalman.covariance[columns, columns] += walk_noise(walk_m_s)
-            loose = kalman.screen(
-                screened.design, screened.misfit, screened.variance, limits, equations.diffuse
+    """Weigh each satellite's hypotheses on thrust by this epoch, and follow the best.
+
+    Returns the epoch as screened against the prediction that the filter then has.
+    """
+    for receiver, codes, phases in zip(receivers, equations.codes, equations.phases, strict=True):
+        satellite, memory = receiver.satellite, receiver.satellite.memory
+        level, columns = memory.thrust_level, satellite.columns
+        values, covariance = kalman.values.copy(), kalman.covariance[columns, columns].copy()
+        rows, diffuse = slice(codes.start, phases.stop), 1 + sum(receiver.records.new_pass)
+        if satellite.thrust.weigh(kalman, screened, rows, limits, diffuse, may_follow):
+            prefit_m = screened.prefit - screened.design @ (kalman.values - values)
+            screened = kalman.screen(
+                screened.design, prefit_m, screened.variance, limits, equations.diffuse
             )
-            if loose.rejected[phases].any():
-                kalman.covariance[columns, columns] = tight
-                continue
-            if time_ns > memory.thrust_until_ns:
-                events.append(Event(own.satellite.name, epochs.MANEUVER))
-            memory.thrust_until_ns, memory.thrust_walk_m_s = time_ns + _THRUST_NS, walk_m_s
-            screened = loose
+            if memory.thrust_level > level:
+                antenna_motion.begin(memory, level, values[columns], covariance)
+
+    standardised = screened.whitening @ screened.prefit
+    for receiver, phases in zip(receivers, equations.phases, strict=True):
+        rejected = int(np.count_nonzero(screened.rejected[phases]))
+        error_bound.follow_innovations(receiver.satellite.memory, standardised[phases], rejected)
     return screened
 
 
-def adapt_receiver(
-    own: Misfits,
-    codes: slice,
-    phases: slice,
-    rejected: Flags,
-    residual_m: Floats,
-    kalman: KalmanFilter,
-    events: list[Event],
-) -> None:
-    """Note the residuals. A phase that fails once is an outlier; twice in a row, it has slipped."""
-    records, satellite, memory = own.records, own.satellite, own.satellite.memory
-    for rows, place, residuals, reasons in (
-        (own.codes, codes, records.code_residual_m, records.code_reasons),
-        (own.phases, phases, records.phase_residual_m, records.phase_reasons),
-    ):
-        residuals[:] = np.nan
-        residuals[rows] = residual_m[place]
+def report_thrust(satellite: Satellite, time_ns: int) -> list[Event]:
+    """Return a maneuver if the filter follows thrust now, and has not done so for some minutes."""
+    memory = satellite.memory
+    if not memory.thrust_level:
+        return []
+    acceleration_m_s2 = satellite.kalman.values[satellite.columns][EMPIRICALS]
+    if memory.thrust_level == STEADY and math.hypot(*acceleration_m_s2) < _LEAST_THRUST_M_S2:
+        return []
+    last_ns, memory.thrust_ns = memory.thrust_ns, time_ns
+    return [Event(satellite.name, epochs.MANEUVER)] if time_ns - last_ns > _PAUSE_NS else []
+
+
+def postfit_records(
+    receiver: ReceiverPrefits, codes: slice, phases: slice, rejected: Flags, residual_m: Floats
+) -> Records:
+    """Return a receiver's records with their post-fit residuals, and with the outliers marked.
+
+    `codes` and `phases` are its rows in the epoch's `rejected` and `residual_m`.
+    """
+
+    def by_record(rows: list[int], place: slice, reasons: Reasons) -> tuple[Reasons, Floats]:
+        reasons, residuals_m = reasons.copy(), np.full(len(reasons), np.nan)
+        residuals_m[rows] = residual_m[place]
         for index in rejected[place].nonzero()[0]:
             reasons[rows[index]] = Reason.POST_FIT_OUTLIER
-    slipped = []
-    for row, failed in zip(own.phases, rejected[phases].tolist(), strict=True):
-        tracked = memory.passes[own.transmitter[row]]
+        return reasons, residuals_m
+
+    records = receiver.records
+    code_reasons, code_m = by_record(receiver.codes, codes, records.code_reasons)
+    phase_reasons, phase_m = by_record(receiver.phases, phases, records.phase_reasons)
+    return Records(records.modelled, code_reasons, phase_reasons, code_m, phase_m, records.new_pass)
+
+
+def adapt_passes(receiver: ReceiverPrefits, rejected_phases: Flags) -> list[Event]:
+    """End each pass whose phase was rejected twice in a row. Once is an outlier, twice a slip."""
+    satellite, slipped = receiver.satellite, []
+    for row, failed in zip(receiver.phases, rejected_phases.tolist(), strict=True):
+        tracked = satellite.memory.passes[receiver.transmitter[row]]
         if failed and tracked.suspect:
-            slipped.append(own.transmitter[row])
-            events.append(Event(satellite.name, epochs.FOUND_SLIP, own.transmitter[row]))
+            slipped.append(receiver.transmitter[row])
         tracked.suspect = failed
-    end_passes(satellite, kalman, slipped)
-    if own.codes:
-        memory.clock_m += float(kalman.values[kalman.index[satellite.clock_label]])
-        lost = 2 * np.count_nonzero(rejected[codes]) >= len(own.codes)
+    end_passes(satellite, slipped)
+    return [Event(satellite.name, epochs.FOUND_SLIP, transmitter) for transmitter in slipped]
+
+
+def adapt_clock(satellite: Satellite, rejected_codes: Flags) -> None:
+    """Keep the updated receiver clock, and count the epochs in a row at which most codes fail."""
+    if len(rejected_codes):
+        memory = satellite.memory
+        memory.clock_m += satellite.kalman.value(satellite.clock_label)
+        lost = 2 * np.count_nonzero(rejected_codes) >= len(rejected_codes)
         memory.lost_epochs = memory.lost_epochs + 1 if lost else 0
 
 
-def is_lost(own: Misfits, kalman: KalmanFilter) -> bool:
-    """Whether the pseudoranges keep contradicting the orbit, or it is no orbit at all."""
-    satellite = own.satellite
-    x, y, z = kalman.values[satellite.first : satellite.first + 3].tolist()
+def is_lost(satellite: Satellite) -> bool:
+    """Return whether the pseudoranges keep contradicting the orbit, or it is no orbit at all."""
+    x, y, z = satellite.kalman.values[satellite.first : satellite.first + 3].tolist()
     plausible = 6.4e6**2 < x * x + y * y + z * z < 5e7**2
     return satellite.memory.lost_epochs >= _LOST_EPOCHS or not plausible
 
 
 def adapt_link(
-    link: RangeMisfit, failed: bool, kalman: KalmanFilter, memory: Memory, events: list[Event]
+    link: RangePrefit, failed: bool, kalman: KalmanFilter, memory: Memory, events: list[Event]
 ) -> None:
-    """A range that fails twice in a row has a new bias."""
+    """Note whether a range was rejected. After two in a row, the link gets a new bias."""
     if failed and memory.links[link.label].suspect:
         events.append(Event(link.subject, epochs.FOUND_BREAK))
         kalman.remove({link.label})

@@ -51,7 +51,9 @@ class SatelliteState:
     drag_scale: float
     radiation_scale: float
     acceleration_m_s2: Floats
-    """Empirical: radial, along track and across."""
+    """Empirical: radial, along track and across. It includes any thrust that is followed."""
+    error_bound_m: float
+    """A radius about `position_m` that holds the true position at least 95 % of the time."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ class Event:
 
 COLD_START, RESTART, MANEUVER = "cold start", "restart", "maneuver"
 FLAGGED_SLIP, FOUND_SLIP, GROSS_SLIP = "flagged slip", "slip", "geometry-free slip"
-CLOCK_RESET, BENT_PHASE = "clock reset", "one-frequency slip"
+CLOCK_RESET, ONE_FREQUENCY_SLIP = "clock reset", "one-frequency slip"
 FLAGGED_BREAK, FOUND_BREAK, RANGE_OUTLIER = "flagged range break", "range break", "range outlier"
 
 

@@ -39,7 +39,7 @@ class Journal:
         self._position_m, self._velocity_m_s, self._variance_m2, self._acceleration = np.full(
             (4, count, 3), np.nan
         )
-        self._clock_s, self._drag, self._radiation = np.full((3, count), np.nan)
+        self._clock_s, self._drag, self._radiation, self._bound_m = np.full((4, count), np.nan)
         self._new_pass, self._events = np.zeros(records, bool), Counter[str]()
 
         def blank() -> np.ndarray:
@@ -67,6 +67,7 @@ class Journal:
         if state is not None and row is not None:
             self._position_m[row], self._velocity_m_s[row] = state.position_m, state.velocity_m_s
             self._variance_m2[row] = state.covariance.diagonal()[:3]
+            self._bound_m[row] = state.error_bound_m
             self._clock_s[row], self._acceleration[row] = state.clock_s, state.acceleration_m_s2
             self._drag[row], self._radiation[row] = state.drag_scale, state.radiation_scale
         if records := solution.records.get(self.name):
@@ -88,6 +89,7 @@ class Journal:
         sigmas = dict(zip("xyz", np.sqrt(self._variance_m2).T, strict=True))
         columns = {f"sigma_{axis}_m": sigma_m for axis, sigma_m in sigmas.items()}
         columns["filter_age_s"] = seconds_since(self.output_gps, self.receiver.tracks.epoch_tags[0])
+        columns["error_bound_m"] = self._bound_m
         return Orbit(
             self.name,
             self.output_gps,
@@ -106,8 +108,8 @@ class Journal:
         data.slips["receiver flag"] = self._events[epochs.FLAGGED_SLIP]
         data.slips["geometry-free"] = self._events[epochs.GROSS_SLIP]
         data.slips["quality control"] = self._events[epochs.FOUND_SLIP]
-        if self._events[epochs.BENT_PHASE]:
-            data.slips["one frequency"] = self._events[epochs.BENT_PHASE]
+        if self._events[epochs.ONE_FREQUENCY_SLIP]:
+            data.slips["one frequency"] = self._events[epochs.ONE_FREQUENCY_SLIP]
         findings = fit_findings(self, data.phase_misfit_m, data.code_misfit_m)
         sigma_m = norm(np.sqrt(self._variance_m2))
         findings.statistics.append(Statistic.of(sigma_m, name, "formal error", "3d"))

@@ -16,7 +16,25 @@ class Pass:
     suspect: bool = False
     """Its last phase was rejected."""
     recent_m: list[list[float]] = field(default_factory=list)
-    """With one frequency: the phase's misfit and the code less the phase, at two epochs."""
+    """With one frequency: the phase less its model and the code less the phase, at two epochs."""
+
+
+@dataclass
+class FreeFall:
+    """A satellite's orbit if what the filter takes for new thrust is a motion of the antenna."""
+
+    values: list[float]
+    """The unknowns of the motion."""
+    covariance: list[list[float]]
+    level: int
+    """The level of thrust from whose estimate it began."""
+    age_s: float = 0.0
+    stays_near: bool = False
+    """The filter's position has not left it as it would under real thrust."""
+    separation_m: float = 0.0
+    """Its largest recent distance from the filter's position."""
+    calm_s: float = 0.0
+    """For how long the filter has followed no thrust, or only steady thrust."""
 
 
 @dataclass
@@ -38,8 +56,19 @@ class ReceiverMemory:
     backward: bool = False
     lost_epochs: int = 0
     """In a row, with most pseudoranges rejected."""
-    thrust_until_ns: int = 0
-    thrust_walk_m_s: float = 0.0
+    thrust_level: int = 0
+    """The hypothesis on thrust that the filter follows; 0 is free fall."""
+    thrust_scores: list[float] = field(default_factory=list)
+    """By level: its log-likelihood, less that of the best level."""
+    grace_s: float = 0.0
+    """For how much longer the levels are kept as they came through a gap."""
+    thrust_ns: int = 0
+    """When the filter last followed thrust that is clearly more than the air's drag."""
+    free_fall: FreeFall | None = None
+    variance_factor: float = 1.0
+    """The recent mean square of the phases' standardised innovations."""
+    outlier_share: float = 0.0
+    """Of the recent phases, the share that was rejected."""
     unpaired: dict[int, int] = field(default_factory=dict)
     """By transmitter: its records in a row without a second frequency."""
     clock_group: int | None = None
@@ -48,6 +77,12 @@ class ReceiverMemory:
     code_noise_m: float = 0.0
     """Of one frequency, at the zenith."""
     noise_samples: int = 0
+
+    def note_clock(self, clock_m: float, tag_ns: int) -> None:
+        """Keep an epoch's receiver clock, and its drift since the last, to predict the next."""
+        if lapse_ns := tag_ns - self.observed_ns:
+            self.clock_drift_m_s = (clock_m - self.clock_m) / (lapse_ns * 1e-9)
+        self.clock_m, self.observed_ns = clock_m, tag_ns
 
 
 @dataclass
@@ -88,6 +123,14 @@ class Memory:
 
 
 @dataclass
+class SavedBank:
+    """One satellite's unknowns under each hypothesis on its thrust."""
+
+    values: list[list[float]]
+    covariance: list[list[list[float]]]
+
+
+@dataclass
 class Saved:
     """A filter's whole state."""
 
@@ -97,3 +140,5 @@ class Saved:
     values: list[float]
     covariance: list[list[float]]
     memory: Memory
+    banks: dict[str, SavedBank] = field(default_factory=dict)
+    """By satellite. Earlier releases saved none; each hypothesis then starts from the filter."""

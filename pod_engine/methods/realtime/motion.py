@@ -18,6 +18,7 @@ from pod_engine.spacecraft.catalogue import Spacecraft
 
 UNKNOWNS = ("x", "y", "z", "vx", "vy", "vz", "drag", "radiation", "radial", "along", "cross")
 SIZE, DRAG, RADIATION, EMPIRICAL = len(UNKNOWNS), 6, 7, 8
+EMPIRICALS = slice(EMPIRICAL, EMPIRICAL + 3)
 FORECAST_NODES = 12
 REACH_NODES = 2
 _PIECES = 4
@@ -82,14 +83,13 @@ def walk_noise(velocity_walk_m_s: float) -> Floats:
 
 @kernel
 def advance(
-    state: Floats, accelerations: Floats, row: int, lapse_s: float, memory: float
+    state: Floats, accelerations: Floats, row: int, lapse_s: float
 ) -> tuple[Floats, Floats, Floats]:
     """The state `lapse_s` after the node at `row`, its transition matrix, and its orbital axes."""
     position_m, velocity_m_s = np.empty((2, 3)), np.empty((2, 3))
     moved, transition, push = state.copy(), np.zeros((SIZE, SIZE)), np.empty((SIZE, 3))
     for i in range(SIZE):
-        transition[i, i] = memory if i >= EMPIRICAL else 1.0
-        moved[i] *= transition[i, i]
+        transition[i, i] = 1.0
     for axis in range(3):
         position_m[0, axis], velocity_m_s[0, axis] = state[axis], state[3 + axis]
     seeds, h = np.zeros(2, np.bool_), lapse_s / _PIECES

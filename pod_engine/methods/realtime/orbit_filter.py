@@ -17,9 +17,16 @@ from pod_engine.gnss.antennas import ReceiverAntenna
 from pod_engine.gnss.products.selection import GnssProducts
 from pod_engine.gnss.tracks import Tracks
 from pod_engine.methods.realtime import adaptation, epochs, equations
-from pod_engine.methods.realtime.epochs import EpochSolution, Event, RangeSample, ReceiverEpoch
-from pod_engine.methods.realtime.memory import Memory, ReceiverMemory, Saved
-from pod_engine.methods.realtime.receiver import Misfits, end_passes, form_misfits
+from pod_engine.methods.realtime.epochs import (
+    EpochSolution,
+    Event,
+    RangeSample,
+    ReceiverEpoch,
+    Records,
+)
+from pod_engine.methods.realtime.memory import Memory, ReceiverMemory, Saved, SavedBank
+from pod_engine.methods.realtime.passes import end_passes
+from pod_engine.methods.realtime.receiver import ReceiverPrefits, form_prefits
 from pod_engine.methods.realtime.satellite import Satellite
 from pod_engine.methods.realtime.settings import FilterSettings
 from pod_engine.methods.realtime.signals import choose_signals
@@ -27,11 +34,12 @@ from pod_engine.methods.realtime.tables import STEP_S, Tables, nearest_node
 
 _FORMAT_VERSION = 1
 _NO_PRODUCTS = "The GPS products first fail to cover an epoch at {}. Such epochs are predicted."
+_NO_STATE = "This is no saved filter state. Pass what save() returned."
 _LONGEST_COAST_NS = 6 * 3600 * 1_000_000_000  # by then a prediction is no better than a cold start
 
 
 class OrbitFilter:
-    """Takes one epoch at a time, and never needs a later one."""
+    """The extended Kalman filter of one or several satellites. It never needs a later epoch."""
 
     def __init__(
         self,
@@ -43,7 +51,7 @@ class OrbitFilter:
         self._antennas, self._settings, self._limits = antennas, settings, settings.limits()
         self._tables = Tables(gnss, earth, settings.forces)
         receivers = {antenna.spacecraft.name: ReceiverMemory() for antenna in antennas}
-        self._resume(KalmanFilter(), Memory(receivers))
+        self._resume(KalmanFilter(), Memory(receivers), {})
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
@@ -71,22 +79,26 @@ class OrbitFilter:
         with np.errstate(invalid="ignore"):
             self._predict(time_ns, events)
             receivers = self._model(time_ns, observations, events)
-            residuals_m = self._correct(time_ns, receivers, ranges, events)
-        observed = {own.satellite.name for own in receivers if own.codes}
+            records, residuals_m = self._correct(time_ns, receivers, ranges, events)
+        observed = {receiver.satellite.name for receiver in receivers if receiver.codes}
         states = {
             name: satellite.estimate(self._memory.node, time_ns, name in observed)
             for name, satellite in self._satellites.items()
             if satellite.memory.running
         }
         self._warn(self._tables.diagnostics)
-        records = {own.satellite.name: own.records for own in receivers}
         return EpochSolution(time_gps, states, records, residuals_m, events)
 
     def save(self) -> bytes:
-        """The filter's state as JSON. Products are not part of it."""
+        """Return the filter's whole state as JSON, for `restore`. Products are not part of it."""
         kalman, settings = self._kalman, self._settings.model_dump(mode="json")
         numbers = kalman.values.tolist(), kalman.covariance.tolist()
-        saved = Saved(_FORMAT_VERSION, settings, list(kalman.index), *numbers, self._memory)
+        banks = {
+            name: SavedBank(bank.values.tolist(), bank.covariance.tolist())
+            for name, satellite in self._satellites.items()
+            for bank in [satellite.thrust.bank]
+        }
+        saved = Saved(_FORMAT_VERSION, settings, list(kalman.index), *numbers, self._memory, banks)
         return json.dumps(asdict(saved)).encode()
 
     def restore(self, state: bytes) -> None:
@@ -99,7 +111,7 @@ class OrbitFilter:
             kalman.values = np.array(saved.values).reshape(size)
             kalman.covariance = np.array(saved.covariance).reshape(size, size)
         except (ValueError, ValidationError) as error:
-            raise InputError("This is no saved filter state. Pass what save() returned.") from error
+            raise InputError(_NO_STATE) from error
         for what, theirs, ours in (
             ("format", saved.format_version, _FORMAT_VERSION),
             ("satellites", list(saved.memory.receivers), list(self._satellites)),
@@ -110,14 +122,23 @@ class OrbitFilter:
                     f"The saved state and this filter differ in their {what}. "
                     "Build the filter as it was built then, or start it cold."
                 )
-        self._resume(kalman, saved.memory)
+        try:
+            self._resume(kalman, saved.memory, saved.banks)
+        except (ValueError, KeyError) as error:
+            raise InputError(_NO_STATE) from error
 
-    def _resume(self, kalman: KalmanFilter, memory: Memory) -> None:
-        self._kalman, self._memory, self._warned = kalman, memory, set[Diagnostic]()
-        self._satellites = {
-            name: Satellite(antenna, own, kalman, self._tables, self._settings)
-            for antenna, (name, own) in zip(self._antennas, memory.receivers.items(), strict=True)
+    def _resume(self, kalman: KalmanFilter, memory: Memory, banks: Mapping[str, SavedBank]) -> None:
+        """Take up a state. If its parts do not fit together, nothing is changed."""
+        satellites = {
+            name: Satellite(antenna, memory.receivers[name], kalman, self._tables, self._settings)
+            for antenna, name in zip(self._antennas, memory.receivers, strict=True)
         }
+        for name, saved in banks.items():
+            bank = satellites[name].thrust.bank
+            bank.values = np.array(saved.values).reshape(bank.values.shape)
+            bank.covariance = np.array(saved.covariance).reshape(bank.covariance.shape)
+        self._kalman, self._memory, self._satellites = kalman, memory, satellites
+        self._warned = set[Diagnostic]()
 
     def _warn(self, diagnostics: Sequence[Diagnostic | None]) -> None:
         for diagnostic in diagnostics:
@@ -168,6 +189,7 @@ class OrbitFilter:
         return time_gps
 
     def _predict(self, time_ns: int, events: list[Event]) -> None:
+        """Do the time update of all satellites to the node nearest to the epoch."""
         memory, node = self._memory, nearest_node(time_ns)
         running = []
         for satellite in self._satellites.values():
@@ -183,7 +205,8 @@ class OrbitFilter:
         memory.time_ns, memory.node = time_ns, node
 
     def _stop(self, satellite: Satellite, events: list[Event]) -> None:
-        end_passes(satellite, self._kalman, list(satellite.memory.passes))
+        """Give up a satellite's orbit, so that it starts cold from its next pseudoranges."""
+        end_passes(satellite, satellite.memory.passes)
         satellite.memory.running = False
         events.append(Event(satellite.name, epochs.RESTART))
         for label in [key for key in self._memory.links if satellite.name in key]:
@@ -192,7 +215,8 @@ class OrbitFilter:
 
     def _model(
         self, time_ns: int, observations: Mapping[str, ReceiverEpoch], events: list[Event]
-    ) -> list[Misfits]:
+    ) -> list[ReceiverPrefits]:
+        """Return the prefit residuals of each receiver that has an orbit, or gets one now."""
         node, tracked = self._memory.node, list[tuple[Satellite, Tracks]]()
         for name, satellite in self._satellites.items():
             if name not in observations or not len(observations[name].prn):
@@ -205,50 +229,52 @@ class OrbitFilter:
                 events.append(Event(name, epochs.COLD_START))
             if satellite.memory.running:
                 tracked.append((satellite, tracks))
-        shared = self._kalman, self._tables, self._settings, events
         receivers = []
         for satellite, tracks in tracked:
             partner = self._satellites.get(satellite.spacecraft.partner)
             self._warn([satellite.orient(observations[satellite.name], node, time_ns, partner)])
-            receivers.append(form_misfits(satellite, tracks, time_ns, node, *shared))
-            if not receivers[-1].codes and np.isnan(receivers[-1].records.modelled.code_m).all():
-                self._warn(
-                    [
-                        Diagnostic.caution(
-                            "products-incomplete",
-                            _NO_PRODUCTS.format(format_time(np.datetime64(time_ns, "ns"))),
-                        )
-                    ]
-                )
+            prefits = form_prefits(satellite, tracks, time_ns, node, self._tables, self._settings)
+            receivers.append(prefits)
+            events += prefits.events
+            if not prefits.codes and np.isnan(prefits.records.modelled.code_m).all():
+                text = _NO_PRODUCTS.format(format_time(np.datetime64(time_ns, "ns")))
+                self._warn([Diagnostic.caution("products-incomplete", text)])
         return receivers
 
     def _correct(
         self,
         time_ns: int,
-        receivers: list[Misfits],
+        receivers: list[ReceiverPrefits],
         ranges: Sequence[RangeSample],
         events: list[Event],
-    ) -> list[float]:
+    ) -> tuple[dict[str, Records], list[float]]:
+        """Test the epoch, update the filter and adapt. Returns the records and range residuals."""
         kalman, memory, settings = self._kalman, self._memory, self._settings
-        residuals_m = [np.nan] * len(ranges)
+        records, residuals_m = dict[str, Records](), [np.nan] * len(ranges)
         if not receivers and not ranges:
-            return residuals_m
-        links = equations.range_misfits(ranges, self._satellites, time_ns, kalman, memory, events)
+            return records, residuals_m
+        links = equations.range_prefits(ranges, self._satellites, time_ns, kalman, memory, events)
         with_errors = equations.follow_signal_errors(receivers, time_ns, kalman, memory)
         rows = equations.stack(receivers, links, with_errors, kalman, settings)
         screened = kalman.screen(
-            rows.design, rows.misfit_m, rows.variance_m2, self._limits, rows.diffuse
+            rows.design, rows.prefit_m, rows.variance_m2, self._limits, rows.diffuse
         )
-        if settings.quality.maneuvers:
-            screened = adaptation.allow_for_thrust(
-                screened, rows, receivers, time_ns, kalman, self._limits, events
-            )
+        may_follow = settings.quality_control and settings.quality.maneuvers
+        screened = adaptation.choose_thrust(
+            screened, rows, receivers, kalman, self._limits, may_follow
+        )
         residual_m, rejected = kalman.update(screened), screened.rejected
         for row, link in enumerate(links, rows.ranges.start):
             adaptation.adapt_link(link, bool(rejected[row]), kalman, memory, events)
             residuals_m[link.sample] = np.nan if rejected[row] else float(residual_m[row])
-        for own, codes, phases in zip(receivers, rows.codes, rows.phases, strict=True):
-            adaptation.adapt_receiver(own, codes, phases, rejected, residual_m, kalman, events)
-            if adaptation.is_lost(own, kalman):
-                self._stop(own.satellite, events)
-        return residuals_m
+        for receiver, codes, phases in zip(receivers, rows.codes, rows.phases, strict=True):
+            satellite = receiver.satellite
+            records[satellite.name] = adaptation.postfit_records(
+                receiver, codes, phases, rejected, residual_m
+            )
+            events += adaptation.adapt_passes(receiver, rejected[phases])
+            events += adaptation.report_thrust(satellite, time_ns)
+            adaptation.adapt_clock(satellite, rejected[codes])
+            if adaptation.is_lost(satellite):
+                self._stop(satellite, events)
+        return records, residuals_m

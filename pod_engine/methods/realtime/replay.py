@@ -25,7 +25,7 @@ _COUNTED_ONLY = (
     epochs.FLAGGED_SLIP,
     epochs.FOUND_SLIP,
     epochs.GROSS_SLIP,
-    epochs.BENT_PHASE,
+    epochs.ONE_FREQUENCY_SLIP,
     epochs.RANGE_OUTLIER,
 )
 _MOST_LISTED = 200

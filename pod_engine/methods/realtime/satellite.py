@@ -1,5 +1,7 @@
 """One satellite in the filter: its cold start, its motion and its attitude."""
 
+import re
+
 import numpy as np
 
 from pod_engine.arrays import Floats
@@ -12,12 +14,13 @@ from pod_engine.gnss.signals.alignment import aligned
 from pod_engine.gnss.single_point import single_point_positions
 from pod_engine.gnss.tracks import Tracks
 from pod_engine.gnss.transmitters import locate_transmitters
-from pod_engine.methods.realtime import motion
+from pod_engine.methods.realtime import antenna_motion, error_bound, motion
 from pod_engine.methods.realtime.epochs import ReceiverEpoch, SatelliteState
 from pod_engine.methods.realtime.memory import ReceiverMemory
-from pod_engine.methods.realtime.motion import DRAG, EMPIRICAL, RADIATION, SIZE
+from pod_engine.methods.realtime.motion import DRAG, EMPIRICALS, RADIATION, SIZE
 from pod_engine.methods.realtime.settings import FilterSettings
 from pod_engine.methods.realtime.tables import STEP_NS, STEP_S, Tables, instant
+from pod_engine.methods.realtime.thrust import LEVELS, ThrustHypotheses
 from pod_engine.spacecraft.attitude import LONGEST_BRIDGE_S, rotation_matrices
 from pod_engine.spacecraft.pointing import law_attitude, law_in_words
 
@@ -25,6 +28,8 @@ FARTHEST_CLOCK_M = 4 * SPEED_OF_LIGHT_M_S  # keeps the reception within a step o
 _FIX_SIGMA_M = 30.0  # generous for a single-point position, so that its code is not counted twice
 _FIX_LAPSES_S = (5.0, 300.0)  # between the two positions that give the first velocity
 _FORWARD = np.array([[0.0, 0.0, -1.0], [1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])
+# What follows the satellite's name, which may hold blanks, in the label of an unknown.
+_UNKNOWN = re.compile(r"(^| )(bias \d+|\S+)$")
 _HALF_TURN = np.array([-1.0, -1.0, 1.0])
 
 
@@ -41,7 +46,7 @@ class Satellite:
     ) -> None:
         self.antenna, self.spacecraft, self.memory = antenna, antenna.spacecraft, memory
         self.name = antenna.spacecraft.name
-        self._kalman, self._tables, self._settings = kalman, tables, settings
+        self.kalman, self._tables, self._settings = kalman, tables, settings
         self.clock_label = f"{self.name} clock"
         self._labels = [f"{self.name} {unknown}" for unknown in motion.UNKNOWNS]
         for label in (*self._labels, self.clock_label):
@@ -49,7 +54,8 @@ class Satellite:
                 kalman.start(label, 0.0, 0.0)
         self.first = kalman.index[self._labels[0]]
         self.columns = slice(self.first, self.first + SIZE)
-        self._decay, self._noise = motion.process_noise(settings.process)
+        bank = kalman.add_bank(self._is_concerned_by, LEVELS)
+        self.thrust = ThrustHypotheses(bank, memory, settings.process)
         self._forecast = np.array(memory.forecast)
 
     def start(self, tracks: Tracks, tag_ns: int, node: int) -> bool:
@@ -77,10 +83,11 @@ class Satellite:
         sigmas = [sigma_m] * 3 + [sigma_m / lapse_s] * 3
         sigmas += motion.initial_sigmas(self._settings.process)
         for label, value, sigma in zip(self._labels, values, sigmas, strict=True):
-            self._kalman.start(label, value, sigma**2)
+            self.kalman.start(label, value, sigma**2)
         memory.running, memory.first_fix, memory.lost_epochs = True, None, 0
         memory.clock_m, memory.clock_drift_m_s = float(point.clock_m[0]), 0.0
-        memory.observed_ns, memory.thrust_until_ns = tag_ns, 0
+        memory.observed_ns, memory.free_fall, memory.variance_factor = tag_ns, None, 1.0
+        self.thrust.reset()
         memory.body_to_orbital = _FORWARD.tolist()
         self._predict_forces(node)
         return True
@@ -90,15 +97,16 @@ class Satellite:
         memory = self.memory
         if node >= memory.forecast_node + motion.FORECAST_NODES or node == memory.forecast_node:
             self._predict_forces(node)  # again after a start, when the velocity is better known
-        state, transition, _ = self._advance(node, STEP_S, self._decay)
-        noise = self._noise
-        if node * STEP_NS < memory.thrust_until_ns:
-            noise = noise + motion.walk_noise(memory.thrust_walk_m_s)
-        self._kalman.propagate(self.first, state, transition, noise)
+        before, thrust = self.kalman.values[self.columns], self.thrust
+        after, transition, _ = self._advance(node, STEP_S)
+        thrust.propagate(before, after, transition)
+        antenna_motion.advance(memory, thrust, before, after, transition)
+        factors, noise = thrust.factors[memory.thrust_level], thrust.noise[memory.thrust_level]
+        self.kalman.propagate(self.first, factors * after, factors[:, None] * transition, noise)
 
     def at(self, node: int, time_ns: int) -> tuple[Floats, Floats, Floats]:
         """The GCRS state near the node, its derivative by the unknowns, and its orbital axes."""
-        return self._advance(node, (time_ns - node * STEP_NS) * 1e-9, 1.0)
+        return self._advance(node, (time_ns - node * STEP_NS) * 1e-9)
 
     def estimate(self, node: int, time_ns: int, observed: bool) -> SatelliteState:
         """The Earth-fixed state."""
@@ -108,19 +116,22 @@ class Satellite:
         to_fixed[:3, :3] = to_fixed[3:, 3:] = matrix
         to_fixed[3:, :3] = np.array([[0.0, z, -y], [-z, 0.0, x], [y, -x, 0.0]]) @ matrix
         fixed, partials = to_fixed @ state[:6], to_fixed @ transition[:6]
+        covariance = partials @ self.kalman.covariance[self.columns, self.columns] @ partials.T
+        variance_m2 = covariance[0, 0] + covariance[1, 1] + covariance[2, 2]
         return SatelliteState(
             fixed[:3] - self._tables.origin_m(time_ns),
             fixed[3:],
-            partials @ self._kalman.covariance[self.columns, self.columns] @ partials.T,
+            covariance,
             self.memory.clock_m / SPEED_OF_LIGHT_M_S if observed else np.nan,
             state[DRAG],
             state[RADIATION],
-            state[EMPIRICAL:],
+            state[EMPIRICALS],
+            error_bound.error_bound_m(self.memory, self.thrust, variance_m2),
         )
 
     def position_variance_m2(self) -> float:
         """Summed over the axes."""
-        return float(self._kalman.covariance.diagonal()[self.first : self.first + 3].sum())
+        return float(self.kalman.covariance.diagonal()[self.first : self.first + 3].sum())
 
     def orient(
         self, epoch: ReceiverEpoch, node: int, time_ns: int, partner: "Satellite | None"
@@ -173,14 +184,16 @@ class Satellite:
             f"Where {self.name} has no attitude data, the nominal attitude is used: {law}.",
         )
 
-    def _advance(self, node: int, lapse_s: float, decay: float) -> tuple[Floats, Floats, Floats]:
+    def _is_concerned_by(self, label: str) -> bool:
+        """Return whether an unknown is this satellite's, or a transmitter's such as `G5`."""
+        return _UNKNOWN.sub("", label) in (self.name, "")
+
+    def _advance(self, node: int, lapse_s: float) -> tuple[Floats, Floats, Floats]:
         row = node - self.memory.forecast_node + motion.REACH_NODES
-        return motion.advance(
-            self._kalman.values[self.columns], self._forecast, row, lapse_s, decay
-        )
+        return motion.advance(self.kalman.values[self.columns], self._forecast, row, lapse_s)
 
     def _predict_forces(self, node: int) -> None:
-        memory, state = self.memory, self._kalman.values[self.columns]
+        memory, state = self.memory, self.kalman.values[self.columns]
         attitude = np.array(memory.body_to_orbital)
         self._forecast = motion.forecast(self._tables, node, state, self.spacecraft, attitude)
         memory.forecast_node, memory.forecast = node, self._forecast.tolist()

@@ -55,7 +55,7 @@ class QualitySettings(Settings):
         0.001, "Chance that the global test fails an epoch of good data", ge=0, le=0.5
     )
     local_sigmas: float = setting(4.0, "Largest standardised residual that is kept", ge=2, le=100)
-    maneuvers: bool = setting(True, "Loosen the orbit when that explains several rejections")
+    maneuvers: bool = setting(True, "Follow thrust where the observations prefer it to free fall")
 
 
 class FilterSettings(Settings):

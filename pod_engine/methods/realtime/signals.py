@@ -1,10 +1,11 @@
 """The choice of each record's signals, from what this epoch and the earlier ones show."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
-from pod_engine.constellations import CONSTELLATIONS, NUMBERS_EACH, constellation_of
+from pod_engine.constellations import CONSTELLATIONS, NUMBERS_EACH
 from pod_engine.gnss.settings import Constellations
 from pod_engine.gnss.signals.combinations import COMBINATIONS
 from pod_engine.gnss.tracks import Tracks
@@ -12,49 +13,34 @@ from pod_engine.methods.realtime.epochs import ReceiverEpoch
 from pod_engine.methods.realtime.memory import ReceiverMemory
 from pod_engine.methods.realtime.tables import instant
 
-_PAIRS, _SINGLES = (
-    [
-        [k for k, row in enumerate(COMBINATIONS) if (row.constellation, row.is_dual) == (own, dual)]
-        for own in CONSTELLATIONS
-    ]
-    for dual in (True, False)
-)
 _PATIENCE = 30  # records; a receiver takes a while to find the second frequency
 _NONE: tuple[str, ...] = ("",) * 4
 
 Choice = tuple[int, tuple[str, ...]]
+"""A row of `COMBINATIONS`, and the names of its two codes and two phases; "" where none is."""
 
 
 def choose_signals(
     epoch: ReceiverEpoch, tag_ns: int, memory: ReceiverMemory, wanted: Constellations
 ) -> Tracks:
-    """The best signals that each record has, as a set of its own for each.
+    """Return one epoch's records with the best signals that each of them has.
 
     A pass keeps its phase signals while they last. One frequency serves where the second stays
-    away, or where no record has it.
+    away, which is counted in `memory`, or where no record has it.
     """
     transmitter = np.asarray(epoch.prn, dtype=np.int64)
     columns = {name: np.asarray(values).tolist() for name, values in epoch.values.items()}
     flags = {name: np.asarray(flagged).tolist() for name, flagged in epoch.lost_lock.items()}
-    offered: dict[int, list[list[str]]] = {}
     numbers, passes = transmitter.tolist(), memory.passes
 
-    def best(row: int, by_system: list[list[int]]) -> Choice:
+    def best(row: int, dual: bool) -> Choice:
         number = numbers[row]
-        held = ("", "", *passes[number].signals) if number in passes else _NONE
-        indices = by_system[number // NUMBERS_EACH]
-        choice, best_rank = (indices[0], _NONE), (-1, False)
-        for index in indices if wanted in ("all", constellation_of(number).name.lower()) else ():
-            if index not in offered:
-                slots = COMBINATIONS[index].signals
-                offered[index] = [[name for name in slot if name in columns] for slot in slots]
-            own = _present(offered[index], held, columns, row)
-            if (rank := (4 - own.count(""), own[2:] == held[2:])) > best_rank:
-                choice, best_rank = (index, own), rank
-        return choice
+        present = tuple([name for name, values in columns.items() if math.isfinite(values[row])])
+        held = passes[number].signals if number in passes else ("", "")
+        return _best_signals(number // NUMBERS_EACH, dual, wanted, present, held)
 
-    choices = [best(row, _PAIRS) for row in range(len(numbers))]
-    paired = [all(own[:2]) and bool(own[2]) == bool(own[3]) for _, own in choices]
+    choices = [best(row, dual=True) for row in range(len(numbers))]
+    paired = [all(names[:2]) and bool(names[2]) == bool(names[3]) for _, names in choices]
     combination, values, lost_lock, signals = [], [], [], []
     for row, number in enumerate(numbers):
         index, chosen = choices[row]
@@ -63,7 +49,7 @@ def choose_signals(
         else:
             memory.unpaired[number] = memory.unpaired.get(number, 0) + 1
             if memory.unpaired[number] > _PATIENCE or not any(paired):
-                index, chosen = best(row, _SINGLES)
+                index, chosen = best(row, dual=False)
         combination.append(index)
         signals.append(chosen)
         values += [columns[name][row] if name else math.nan for name in chosen]
@@ -83,17 +69,27 @@ def choose_signals(
     )
 
 
-def _present(
-    slots: list[list[str]], held: tuple[str, ...], columns: dict[str, list[float]], row: int
-) -> tuple[str, ...]:
-    """For each slot: the held signal if the record has it, else the first that it has."""
-    chosen = []
-    for names, name in zip(slots, held, strict=True):
-        if name not in names or not math.isfinite(columns[name][row]):
-            for name in names:
-                if math.isfinite(columns[name][row]):
-                    break
-            else:
-                name = ""
-        chosen.append(name)
-    return tuple(chosen)
+@lru_cache(maxsize=1024)
+def _best_signals(
+    system: int, dual: bool, wanted: Constellations, present: tuple[str, ...], held: tuple[str, ...]
+) -> Choice:
+    """Return the combination that most of the `present` signals fill, with those signals.
+
+    `system` indexes the constellations. Among equals, the `held` phases of the pass are kept.
+    """
+    constellation = CONSTELLATIONS[system]
+    indices = [
+        index
+        for index, row in enumerate(COMBINATIONS)
+        if (row.constellation, row.is_dual) == (constellation, dual)
+    ]
+    if wanted not in ("all", constellation.name.lower()):
+        return indices[0], _NONE
+    choices = []
+    for index in indices:
+        names = []
+        for slot, kept in zip(COMBINATIONS[index].signals, ("", "", *held), strict=True):
+            offered = [name for name in slot if name in present]
+            names.append(kept if kept in offered else next(iter(offered), ""))
+        choices.append((index, tuple(names)))
+    return max(choices, key=lambda choice: (-choice[1].count(""), choice[1][2:] == held))

@@ -1,5 +1,6 @@
 """The public class, and that nothing looks ahead."""
 
+import json
 from dataclasses import replace
 from itertools import islice
 
@@ -13,6 +14,7 @@ from pod_engine.formats.tracking import RangeSeries
 from pod_engine.methods.realtime import motion, tables
 from pod_engine.methods.realtime.stream import epochs_of
 from pod_engine.spacecraft.attitude import AttitudeSeries
+from pod_engine.spacecraft.fleet import Fleet
 from tests.engine.methods.realtime import support
 
 NAMES = ["SIM-A", "SIM-B"]
@@ -31,7 +33,9 @@ def products(pair):
 
 def numbers(solutions):
     states = [state for solution in solutions for state in solution.satellites.values()]
-    return np.array([[*s.position_m, *s.velocity_m_s, *s.covariance.ravel()] for s in states])
+    return np.array(
+        [[*s.position_m, *s.velocity_m_s, *s.covariance.ravel(), s.error_bound_m] for s in states]
+    )
 
 
 def until(file, time_gps):
@@ -72,9 +76,8 @@ def test_cutting_the_data_leaves_every_earlier_output_unchanged(pair, attitude):
             assert np.isfinite(short.position_m[1:]).all()
             np.testing.assert_array_equal(short.position_m, long.position_m[:count])
             np.testing.assert_array_equal(short.velocity_m_s, long.velocity_m_s[:count])
-            np.testing.assert_array_equal(
-                short.columns["sigma_x_m"], long.columns["sigma_x_m"][:count]
-            )
+            for column in ("sigma_x_m", "error_bound_m"):
+                np.testing.assert_array_equal(short.columns[column], long.columns[column][:count])
 
 
 @pytest.mark.parametrize("kinds", [("orbit", "clock", "antenna"), ("navigation",)])
@@ -91,6 +94,36 @@ def test_a_restored_filter_continues_identically(stream, products, kinds):
         resumed = [second.update(*epoch) for epoch in stream[count:]]
         np.testing.assert_array_equal(numbers(resumed), numbers(solutions[count:]))
         assert second.save() == first.save()
+
+
+def test_a_state_without_hypotheses_on_thrust_goes_on_as_earlier_releases_saved_it(
+    stream, products
+):
+    first, second = (RealtimeFilter(products.values(), NAMES) for _ in range(2))
+    for epoch in stream[:77]:
+        first.update(*epoch)
+    state = json.loads(first.save())
+    del state["banks"], state["memory"]["diagnostics"]
+    for receiver in state["memory"]["receivers"].values():
+        for name in ("thrust_level", "thrust_scores", "thrust_ns", "grace_s", "free_fall"):
+            del receiver[name]
+        del receiver["variance_factor"], receiver["outlier_share"]
+        receiver.update(thrust_until_ns=0, thrust_walk_m_s=0.0)
+    second.restore(json.dumps(state).encode())
+    expected, found = (numbers([live.update(*e) for e in stream[77:]]) for live in (first, second))
+    np.testing.assert_array_equal(found[:, :-1], expected[:, :-1])
+    np.testing.assert_allclose(found[:, -1], expected[:, -1], rtol=0.1)
+
+
+def test_satellites_whose_names_begin_alike_keep_their_own_hypotheses(pair, stream, products):
+    names = {"SIM-B": "SAT 2", "SIM-A": "SAT"}
+    craft = [Fleet().spacecraft(old).model_copy(update={"name": new}) for old, new in names.items()]
+    live = RealtimeFilter(products.values(), list(names.values()), spacecraft=craft)
+    for time_gps, observations, _ in stream:
+        solution = live.update(time_gps, {names[old]: e for old, e in observations.items()})
+    for old, new in names.items():
+        state, truth_m = solution.satellites[new], pair.truth[old].at(np.array([time_gps]))[0][0]
+        assert np.linalg.norm(state.position_m - truth_m) < state.error_bound_m < 0.15
 
 
 def test_the_method_is_a_replay_through_the_public_class(pair, stream, products):
@@ -157,6 +190,10 @@ def test_bad_epochs_and_states_are_refused_and_change_nothing(stream, products):
             live.update(*arguments)
     with pytest.raises(InputError, match="no saved filter state"):
         live.restore(state[:-20])
+    damaged = json.loads(state)
+    damaged["banks"]["SIM-A"]["values"].pop()
+    with pytest.raises(InputError, match="no saved filter state"):
+        live.restore(json.dumps(damaged).encode())
     assert live.save() == state
     with pytest.raises(InputError, match="differ in their satellites"):
         RealtimeFilter(products.values(), NAMES[:1]).restore(state)
@@ -177,10 +214,10 @@ def test_useless_records_only_leave_a_prediction(stream, products):
 def test_the_transition_matrix_agrees_with_finite_differences():
     state = np.array([6.8e6, 1e5, 2e5, -200.0, 900.0, 7500.0, 1.0, 1.0, 0.0, 0.0, 0.0])
     accelerations = np.random.default_rng(0).normal(0.0, 1e-6, (6, 3, 3))
-    transition = motion.advance(state, accelerations, 2, 10.0, 0.9)[1]
+    transition = motion.advance(state, accelerations, 2, 10.0)[1]
     for column, step in enumerate([10.0] * 3 + [1.0] * 3 + [100.0] * 2 + [1e-3] * 3):
         ahead, behind = (
-            motion.advance(state + sign * step * np.eye(11)[column], accelerations, 2, 10.0, 0.9)[0]
+            motion.advance(state + sign * step * np.eye(11)[column], accelerations, 2, 10.0)[0]
             for sign in (1, -1)
         )
         expected = (ahead - behind) / (2 * step)
