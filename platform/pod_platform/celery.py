@@ -21,7 +21,10 @@ app.autodiscover_tasks()
 
 
 class SignOfLife(bootsteps.StartStopStep):
-    """It is given from the loop that takes the messages, so a worker that takes none gives none."""
+    """Tells the database regularly that this worker lives.
+
+    It runs in the loop that takes the messages, so a worker that takes none gives no sign.
+    """
 
     requires = ("celery.worker.consumer.tasks:Tasks",)
     _repeating: Any = None
@@ -65,6 +68,7 @@ def _sign_off(**_: Any) -> None:
 
 @signals.worker_ready.connect
 def _compile_kernels(**_: Any) -> None:
-    """In a process of its own, so that a run that arrives meanwhile need not wait for all of it."""
+    """Start compiling the kernels in another process, so that a run need not wait for all of them.
+    """
     if settings.COMPILE_AT_START:
         subprocess.Popen([sys.executable, "-m", "pod_platform.kernels"])

@@ -22,7 +22,7 @@ def data_folder() -> Path:
 
 
 def flag(name: str, default: bool = False) -> bool:
-    """A yes-or-no variable. A misspelt value is an error, since some of them guard access."""
+    """Read a yes-or-no variable. A misspelt value is an error, since some of them guard access."""
     value = os.environ.get(name, "").strip().lower()
     if not value:
         return default
@@ -45,7 +45,7 @@ def words(name: str, default: str = "") -> list[str]:
 
 
 def server_url(name: str) -> str:
-    """DATABASE_URL or REDIS_URL, or else the address of the running embedded server."""
+    """Return DATABASE_URL or REDIS_URL, or else the address of the running embedded server."""
     if url := os.environ.get(name):
         return url
     return _embedded_servers().get(name, "")
@@ -61,7 +61,7 @@ def _embedded_servers() -> dict[str, str]:
 
 
 def secret_key() -> str:
-    """PODIUM_SECRET_KEY, or else the key that `podium up` generated. There is no default."""
+    """Return PODIUM_SECRET_KEY, or else the key that `podium up` generated. There is no default."""
     return os.environ.get("PODIUM_SECRET_KEY") or read_text(data_folder() / SECRET_KEY_FILE)
 
 
@@ -84,7 +84,7 @@ def write_private(path: Path, text: str) -> None:
 
 
 def kept_secret(path: Path) -> str:
-    """A random secret, generated on first use and the same ever after."""
+    """Return the random secret in a file, which is generated on first use."""
     if not read_text(path):
         write_private(path, secrets.token_hex(32))
     return read_text(path)

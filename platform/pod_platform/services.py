@@ -14,7 +14,7 @@ ONE_THREAD_EACH = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
 def web(address: str) -> list[str]:
-    """gunicorn, listening on `host:port`."""
+    """Return the command of the web server, gunicorn, listening on `host:port`."""
     return [
         *(sys.executable, "-m", "gunicorn", "pod_platform.wsgi", "--no-control-socket"),
         *("--bind", address, "--workers", str(number("PODIUM_WEB_PROCESSES", 2)), "--preload"),
@@ -34,7 +34,10 @@ def web(address: str) -> list[str]:
 
 
 def worker(processes: int = 0) -> list[str]:
-    """A Celery worker that computes `processes` runs at a time; by default one a core, up to 8."""
+    """Return the command of a worker that computes `processes` runs at a time.
+
+    The default is one a core, up to 8.
+    """
     processes = processes or number("PODIUM_WORKER_PROCESSES", min(usable_cores(), 8))
     alone = ("--without-mingle", "--without-gossip", "--without-heartbeat")
     return [*CELERY, "worker", "--concurrency", str(processes), *alone]

@@ -77,7 +77,7 @@ def _end(verdict: str, strict: bool) -> None:
 
 
 def _plain(error: UnicodeError) -> tuple[str, int]:
-    """What stands for a character that the terminal cannot show."""
+    """Return the replacement for a character that the terminal cannot show, as a codec asks."""
     assert isinstance(error, UnicodeEncodeError)
     signs = {"°": " deg", "µ": "u", "σ": "sigma", "×": "x", "−": "-", "–": "-", "±": "+-"}
     letter = unicodedata.normalize("NFKD", error.object[error.start])[0]

@@ -19,7 +19,8 @@ _LARGEST_CONFIG_BYTES = 1 << 20
 def read_configuration(
     path: Path | None, assignments: Sequence[str]
 ) -> tuple[dict[str, Any], list[Spacecraft]]:
-    """The nested settings, in which `--set` wins, and the user's spacecraft."""
+    """Return the nested settings of `--config` and `--set`, which wins, and the user's spacecraft.
+    """
     settings = {} if path is None else _read_toml(path)
     tables = settings.pop("spacecraft", [])
     spacecraft = [
@@ -42,7 +43,10 @@ def read_configuration(
 
 
 def _value(text: str) -> Any:
-    """A list is written as in TOML; the settings model converts all else from text."""
+    """Parse a `--set` value.
+
+    A list is written as in TOML, and all else is left as text for the settings model.
+    """
     if not text.startswith("["):
         return text
     try:

@@ -14,7 +14,7 @@ _FOR_THE_WORKERS_LIFE = ExitStack()
 
 
 def solve_days(*arguments: Any, strict: bool, **options: Any) -> int:
-    """The exit status: that of the worst day."""
+    """Run `solve --daily`, print its table, and return the exit status of the worst day."""
     outcome = solve_daily(*arguments, **options, progress=ProgressBar(), prepare=_prepare_worker)
     days = outcome.days
     print("\nSIMULATED data" if any(day.simulated for day in days) else "")

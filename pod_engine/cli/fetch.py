@@ -18,7 +18,10 @@ from pod_engine.runs.output import check_writable
 def fetch_into(
     folder: Path, mission: str, days: str, archives_file: Path | None, also: Sequence[str] = ()
 ) -> None:
-    """Raises InputError, after all else has been fetched, if a required file is missing."""
+    """Download a mission's days into a folder, and print what became of each file.
+
+    A required file that is missing raises InputError, after all else has been fetched.
+    """
     archives = load_archives(archives_file)
     plan = plan_fetch(archives, mission, *parse_days(days), also=also)
     check_writable(folder)

@@ -26,7 +26,7 @@ NAME` prints one method's list. `make docs` writes this page from the engine's d
 
 
 def settings_listing(model: type[Settings]) -> str:
-    """Two lines for each setting."""
+    """Return the text of `podium settings`, with two lines for each setting."""
     lines = []
     for name, declaration, default in setting_fields(model):
         allowed = _allowed(declaration)
@@ -36,7 +36,10 @@ def settings_listing(model: type[Settings]) -> str:
 
 
 def settings_page() -> str:
-    """A table for each group. A setting stands once, with the methods that have it."""
+    """Return the manual's page of settings.
+
+    Each stands once, in its group's table, with the methods that have it.
+    """
     groups: dict[str, dict[tuple[str, ...], list[str]]] = {}
     models = {name: method.settings for name, method in METHODS.items()} | OTHER_RUNS
     for run, model in models.items():

@@ -20,7 +20,7 @@ _HEADINGS = {
 
 
 class ProgressLines:
-    """One line for each stage, with the time since the start."""
+    """Prints a line for each stage of a run, with the time since the start."""
 
     def __init__(self) -> None:
         self._started = time.perf_counter()
@@ -34,7 +34,7 @@ class ProgressLines:
 
 
 class ProgressBar:
-    """Redrawn in place on a terminal; in a log, a line for each tenth."""
+    """Shows progress in place on a terminal, and in a log as a line for each tenth."""
 
     def __init__(self) -> None:
         self._started = time.perf_counter()
@@ -50,12 +50,12 @@ class ProgressBar:
 
 
 def printable(text: str) -> str:
-    """Text from a file or a path, without the control characters that a terminal would obey."""
+    """Return a file's text or path without the control characters that a terminal would obey."""
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
 
 
 def print_result(result: Result, written: Iterable[Path]) -> None:
-    """The accuracy table, the notes, the verdict with its reasons, and where the files are."""
+    """Print the accuracy table, the notes, the verdict with its reasons, and the files' paths."""
     print(f"\n{result.method}{' (SIMULATED data)' if result.simulated else ''}")
     rows = [statistic_cells(row) for row in headline_statistics(result.statistics)]
     print_table(STATISTIC_HEADINGS, rows, left_aligned=4)
@@ -66,7 +66,7 @@ def print_result(result: Result, written: Iterable[Path]) -> None:
 
 
 def file_description(file: InputFile[object]) -> dict[str, object]:
-    """One object of `inspect --json`."""
+    """Return what `inspect --json` says of one file."""
     start, end = (
         None if instant is None else iso_time(instant) for instant in (file.start, file.end)
     )
@@ -85,7 +85,7 @@ def file_description(file: InputFile[object]) -> dict[str, object]:
 
 
 def print_files(files: Sequence[InputFile[object]]) -> None:
-    """The table of `inspect`."""
+    """Print the table of `inspect`, with a row for each file."""
     rows = []
     for file in files:
         facts = file_description(file)
@@ -106,7 +106,7 @@ def print_files(files: Sequence[InputFile[object]]) -> None:
 
 
 def print_table(headings: Sequence[str], rows: Sequence[Sequence[str]], left_aligned: int) -> None:
-    """Plain columns: they never wrap or cut a value, so scripts can read them too."""
+    """Print plain columns, which never wrap or cut a value, so that scripts can read them too."""
     widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
     for row in (headings, ["-" * width for width in widths], *rows):
         cells = (

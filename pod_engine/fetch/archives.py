@@ -148,7 +148,7 @@ class Network(Settings):
 
 
 class Archives(Settings):
-    """All that a fetch needs to know."""
+    """The archives, products and missions of archives.toml: all that a fetch needs to know."""
 
     network: Network = Network()
     archives: dict[str, Archive]
@@ -177,7 +177,7 @@ class Archives(Settings):
 
 
 def load_archives(path: Path | None = None) -> Archives:
-    """The defaults, changed by the file in `path` or PODIUM_ARCHIVES.
+    """Return the default archives, changed by the file in `path` or PODIUM_ARCHIVES.
 
     With PODIUM_ARCHIVE_MIRROR set, every archive is the folder of its name at that address.
     """

@@ -29,13 +29,16 @@ class Arrival:
 
 
 def refuse_web_page(data: bytes) -> None:
-    """Archives answer a missing login with a page, and with the status of success."""
+    """Refuse a download that is a web page.
+
+    Archives answer a missing login with one, and with the status of success.
+    """
     if is_web_page(data[:1024].decode("utf-8-sig", "replace")):
         raise DownloadError("a web page came in place of the data, probably a login page")
 
 
 def check_download(wanted: Wanted, name: str, data: bytes) -> tuple[list[Arrival], list[str]]:
-    """The usable files, and what their readers warn of."""
+    """Read a download, and return its usable files and what their readers warn of."""
     refuse_web_page(data)
     arrivals: dict[str, Arrival] = {}
     files, notes, faults = [], [], []

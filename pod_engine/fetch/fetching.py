@@ -53,7 +53,10 @@ class Outcome:
 def fetch(
     plan: Sequence[Wanted], archives: Archives, store: Store, progress: ProgressCallback
 ) -> Iterator[Outcome]:
-    """One outcome for each wanted file. A file that is missing does not hold up the others."""
+    """Download the wanted files into a store, and yield an outcome for each.
+
+    A file that is missing does not hold up the others.
+    """
     client = _Client(archives)
     for index, wanted in enumerate(plan):
 

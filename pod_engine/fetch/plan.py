@@ -63,7 +63,8 @@ def plan_fetch(
     most_days: int = MOST_DAYS,
     also: Sequence[str] = (),
 ) -> list[Wanted]:
-    """The downloads for a mission or one of its satellites, each once, product by product."""
+    """Return the downloads for a mission or one of its satellites, each once, product by product.
+    """
     mission, satellites = _find_mission(archives, name)
     _check_days(mission, first, last, most_days)
     days = [first + index * _DAY for index in range((last - first).days + 1)]

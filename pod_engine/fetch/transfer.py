@@ -82,7 +82,7 @@ class _Body:
 
 
 def transfer(url: str, network: Network, on_bytes: OnBytes) -> bytes:
-    """A file's bytes; or, for an address that ends in a slash, the server's listing."""
+    """Download a file, or the server's listing for an address that ends in a slash."""
     body = _Body(network, on_bytes)
     (_ftp if urlsplit(url).scheme == "ftp" else _http)(url, network, body)
     return body.whole()

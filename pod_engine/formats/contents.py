@@ -47,7 +47,7 @@ class Observations:
         return self.transmitter
 
     def take(self, rows: Integers | Flags | slice) -> "Observations":
-        """Some of the records."""
+        """Return the observations in the chosen rows."""
         return replace(
             self,
             time_gps=self.time_gps[rows],

@@ -21,7 +21,10 @@ _NO_EPOCHS = np.empty(0, dtype="datetime64[ns]")
 
 
 def coverage(content: object) -> tuple[list[str], Times]:
-    """The satellites, named as in the file, and the instants that hold data, perhaps repeated."""
+    """Return the satellites in a reader's result, as its file names them, and its epochs.
+
+    An epoch may be repeated, and one that holds no data is left out.
+    """
     match content:
         case Observations():
             return [content.marker], content.time_gps

@@ -64,13 +64,13 @@ class Reader:
     def read(
         self, paths: Sequence[str | Path], wanted: Wanted | None = None
     ) -> list[InputFile[Any]]:
-        """As `read_paths`."""
+        """Read files, folders and bundles as `read_paths` does, keeping them for the next call."""
         files = list_files(paths)
         groups = map_concurrently(lambda path: self._read(path, wanted, files[path]), list(files))
         return [file for group in groups for file in group]
 
     def keep_only(self, paths: Sequence[str | Path]) -> None:
-        """Forget every other file."""
+        """Free the memory of every file that was read, except these."""
         kept = {os.path.realpath(split_owners(Path(path))[1]) for path in paths}
         self._known = {real: known for real, known in self._known.items() if real in kept}
 
@@ -88,7 +88,7 @@ class Reader:
 
 
 def read_stored_file(path: Path, named: bool) -> list[InputFile[Any]]:
-    """One of `list_files`, with nothing kept."""
+    """Read one of the files that `list_files` gave, without keeping it in memory."""
     return Reader()._read(path, None, named)
 
 
@@ -101,12 +101,16 @@ def read_bytes(
 
 
 def is_web_page(head: str) -> bool:
-    """Whether a text begins like HTML."""
+    """Return whether a text begins like HTML."""
     return bool(_WEB_PAGE.match(head))
 
 
 def list_files(paths: Sequence[str | Path]) -> dict[Path, bool]:
-    """Each file once, with its owners if any were given, and whether the user named it."""
+    """Expand folders, and return each file once with whether the user named it directly.
+
+    A path keeps its `SATELLITE=` prefix. A file that was named must be readable, while an unknown
+    format in a folder is only noted.
+    """
     found: dict[str, tuple[Path, bool]] = {}
     owners_of: dict[str, Owners] = {}
     for owners, given in map(split_owners, map(Path, paths)):
@@ -170,7 +174,7 @@ def _load(path: Path) -> bytes:
 
 
 def _is_open(file: InputFile[Any], wanted: Wanted | None, named: bool) -> bool:
-    """Whether a file that was passed over must now be read, or refused."""
+    """Return whether a file that was passed over earlier must now be read, or refused."""
     if file.kind == "unused":
         return named
     return file.content is None and (wanted is None or any(map(wanted, file.satellites)))
@@ -197,6 +201,7 @@ def _read_stored(
 def _read_unpacked(
     file: Unpacked, sha256: str, wanted: Wanted | None, named: bool
 ) -> InputFile[Any]:
+    """Recognise one uncompressed file, parse it, and describe what it covers."""
     source = Source(file.name, file.data, wanted, file.stored.startswith(unix_compress.MAGIC))
     if not source.head.strip():
         raise source.damaged("the file is empty")

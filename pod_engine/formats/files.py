@@ -39,10 +39,16 @@ Kind = list[InputFile[Content]]
 
 
 class Files:
-    """Each kind is a list in the order given, of the files that were read."""
+    """A run's input files.
+
+    Each attribute lists those of one kind that were read, in the order given.
+    """
 
     def __init__(self, files: Iterable[InputFile[Any]] = (), beside: "Files | None" = None) -> None:
-        """The Earth orientation among the files `beside` them also serves to change frames."""
+        """Sort the files by kind.
+
+        Earth orientation among the files `beside` them also serves to change frames.
+        """
         self._all, self._beside = list(files), beside
         self.observations: Kind[Observations] = self._of("observations")
         self.antenna_offsets: Kind[AntennaOffsets] = self._of("antenna-offsets")
@@ -86,7 +92,7 @@ class Files:
 
     @cached_property
     def orbits(self) -> Kind[OrbitProduct]:
-        """Each crust-fixed, whatever frame and origin its file has."""
+        """The orbit files, with every orbit in the crust-fixed frame, whatever the file has."""
         return [
             replace(file, content=crust_fixed(file.content, self.orientation))
             if file.content.about_mass_centre
@@ -97,7 +103,7 @@ class Files:
 
     @cached_property
     def attitude(self) -> Kind[AttitudeSeries]:
-        """Each from the body to the GCRS."""
+        """The attitude files, with every quaternion taking body vectors to the GCRS."""
         return [
             replace(file, content=celestial(file.content, self.orientation))
             if file.content.earth_fixed
@@ -112,7 +118,7 @@ class Files:
         return len(self._all)
 
     def without(self, others: Iterable[InputFile[Any]]) -> "Files":
-        """Less those with the same bytes as one of `others`."""
+        """Return these files less those that have the same bytes as one of `others`."""
         taken = {file.sha256 for file in others}
         return Files((file for file in self if file.sha256 not in taken), self._beside)
 
@@ -121,17 +127,22 @@ class Files:
 
 
 def distinct(files: Iterable[InputFile[Content]]) -> Kind[Content]:
-    """A file that was given twice, under any name, counts once."""
+    """Return the files without repeats. One that was given twice, under any name, counts once."""
     return list({file.sha256: file for file in files}.values())
 
 
 def latest_first(files: Iterable[InputFile[Content]]) -> Kind[Content]:
-    """By their last epochs: the order in which files were named must not matter."""
+    """Sort distinct files by their last epochs, so that the order in which they came does not
+    matter.
+    """
     return sorted(distinct(files), key=lambda file: (str(file.end), file.sha256), reverse=True)
 
 
 def only_one(files: Iterable[InputFile[Content]], plural: str) -> Content | None:
-    """The content of the one file of a kind, if there is one. Several are refused."""
+    """Return the content of the one file of a kind, or None.
+
+    Raise InputError if there are several.
+    """
     given = distinct(files)
     if len(given) > 1:
         names = ", ".join(sorted(file.path for file in given))

@@ -162,5 +162,5 @@ _MOST_LINES: dict[Callable[[Source], object], int] = {
 
 
 def recognise(source: Source) -> Format | None:
-    """The first format that matches."""
+    """Return the first format whose test a file passes, or None."""
     return next((format_ for format_ in FORMATS if format_.matches(source)), None)

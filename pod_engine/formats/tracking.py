@@ -73,7 +73,7 @@ class LaserPass:
 
 @dataclass(frozen=True)
 class LaserRanges:
-    """A file's passes."""
+    """The passes of satellite laser ranging in one file."""
 
     passes: list[LaserPass]
     skipped: dict[str, int] = field(default_factory=dict)

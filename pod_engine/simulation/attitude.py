@@ -13,7 +13,7 @@ _ECLIPTIC_NORTH = erfa.ecm06(erfa.DJ00, 0.0)[2]
 def steered(
     law: str, position_m: Floats, velocity_m_s: Floats, to_terrestrial: Floats, sun_m: Floats
 ) -> Floats:
-    """Body to GCRS, by one of a design's laws."""
+    """Return the matrices from the body to the GCRS under one of the designs' attitude laws."""
     if law == "sun":
         z = unit(position_m - sun_m)
         return _with_z(z, np.cross(_ECLIPTIC_NORTH, z))
@@ -27,20 +27,20 @@ def steered(
 
 
 def facing(position_m: Floats, partner_m: Floats) -> Floats:
-    """+X at the partner, and +Z as near to nadir as that allows."""
+    """Return body axes with +X at the partner, and +Z as near to nadir as that allows."""
     x = unit(partner_m - position_m)
     z = unit(x * dot(x, position_m)[:, None] - position_m)
     return np.stack([x, np.cross(z, x), z], axis=-1)
 
 
 def disturbed(axes: Floats, half_turn: Floats) -> Floats:
-    """After small turns about the body's axes."""
+    """Return body axes after small turns about themselves."""
     error = Rotation.from_quat(np.column_stack([half_turn, np.sqrt(1.0 - norm(half_turn) ** 2)]))
     return np.asarray(axes @ error.as_matrix())
 
 
 def quaternions(axes: Floats) -> Floats:
-    """Scalar first."""
+    """Convert rotation matrices to quaternions, with the scalar first."""
     return np.asarray(Rotation.from_matrix(axes).as_quat(canonical=True, scalar_first=True))
 
 

@@ -31,7 +31,10 @@ ELEMENTS = {
 def broadcast_messages(
     mission: Mission, satellites: list[Transmitter], models: EarthModels, span_s: Floats
 ) -> BroadcastEphemerides:
-    """A message every two hours over the span, each sent two hours before its reference time."""
+    """Fit a broadcast message to each transmitter every two hours over the span.
+
+    Each is sent two hours before its reference time.
+    """
     reference_s = np.arange(span_s[0], span_s[1] + ISSUE_S, ISSUE_S)
     time_s = (reference_s[:, None] + FIT_S).ravel()
     to_terrestrial = earth_rotation(mission.instants(time_s), models.orientation).to_terrestrial
@@ -80,7 +83,7 @@ def broadcast_messages(
 
 
 def _osculating(position_m: Floats, inertial_m_s: Floats, gm: Floats) -> Floats:
-    """Keplerian elements in the Earth-fixed axes of the instant; the other nine are zero."""
+    """Return Keplerian elements in the Earth-fixed axes of the instant; the other nine are zero."""
     radius_m, normal = norm(position_m), unit(np.cross(position_m, inertial_m_s))
     axis_m = 1.0 / (2.0 / radius_m - dot(inertial_m_s, inertial_m_s) / gm)
     sine, cosine = dot(position_m, inertial_m_s) / np.sqrt(gm * axis_m), 1 - radius_m / axis_m
@@ -94,7 +97,8 @@ def _osculating(position_m: Floats, inertial_m_s: Floats, gm: Floats) -> Floats:
 
 
 def _fit(elements: Floats, target_m: Floats, gm: Floats) -> Floats:
-    """Gauss-Newton with numerical derivatives, for all messages at once."""
+    """Fit all messages' elements to positions at once, by Gauss-Newton with numerical derivatives.
+    """
     steps = 100.0 * np.array(list(ELEMENTS.values()))
     for _ in range(4):
         position_m = _positions_m(elements, gm)
@@ -108,7 +112,8 @@ def _fit(elements: Floats, target_m: Floats, gm: Floats) -> Floats:
 
 
 def _positions_m(elements: Floats, gm: Floats) -> Floats:
-    """IS-GPS-200, table 20-IV, at FIT_S, with the node counted at the reference time."""
+    """Evaluate messages at FIT_S by IS-GPS-200, table 20-IV, with the node at the reference time.
+    """
     root, e, mean, perigee, node, tilt, faster, node_rate, tilt_rate, *waves = elements.T[..., None]
     cuc, cus, crc, crs, cic, cis = waves
     eccentric = mean = mean + (np.sqrt(gm)[:, None] / root**3 + faster) * FIT_S

@@ -87,12 +87,12 @@ class Transmitter:
 
     @property
     def name(self) -> str:
-        """As in SP3 files."""
+        """Its id in SP3 files, such as G07."""
         return transmitter_name(self.number)
 
     @property
     def system(self) -> Constellation:
-        """GPS or Galileo."""
+        """Its constellation, GPS or Galileo."""
         return constellation_of(self.number)
 
     @property
@@ -104,24 +104,27 @@ class Transmitter:
         return one + share * (one - other)
 
     def band(self, signal: str) -> Band:
-        """The signal's carrier."""
+        """Return the carrier of one of its signals."""
         return next(band for band in self.system.bands if band.digit == signal[1])
 
     def state(self, time_s: Floats) -> tuple[Floats, Floats]:
-        """Of the centre of mass."""
+        """Return the position and velocity of its centre of mass, in the GCRS."""
         return resample(self.time_s, self.position_m, time_s)
 
     def axes(self, time_s: Floats) -> Floats:
-        """Body to GCRS."""
+        """Return the matrices from its body to the GCRS."""
         return body_axes(*self.state(time_s), np.interp(time_s, self.time_s, self.yaw_rad))
 
     def clock(self, time_s: Floats) -> Floats:
-        """In seconds."""
+        """Return its clock's offset from GPS time, in seconds."""
         return np.asarray(np.interp(time_s, self.clock_time_s, self.clock_s))
 
 
 def constellation(mission: Mission) -> list[Transmitter]:
-    """The tracked systems. The Sun lies nearly in a plane of each, whose satellites make turns."""
+    """Make the transmitters of the tracked systems.
+
+    The Sun lies nearly in one plane of each system, whose satellites therefore make yaw turns.
+    """
     margin_s = 2 * PRODUCT_MARGIN_S
     end_s = np.ceil(mission.duration_s / DAY_S) * DAY_S + margin_s
     time_s = np.arange(-margin_s, end_s + 1.0, STEP_S)
@@ -140,9 +143,9 @@ def constellation(mission: Mission) -> list[Transmitter]:
 def product_errors_m(
     mission: Mission, satellite: Transmitter, time_s: Floats
 ) -> tuple[Floats, Floats]:
-    """A precise product's errors in GCRS position and in the clock.
+    """Return a precise product's errors in a transmitter's GCRS position and in its clock.
 
-    The clocks are fitted to ground data with the orbits held, so they take up the radial error.
+    Real clocks are fitted to ground data with the orbits held, so they take up the radial error.
     """
     random = mission.random("products", satellite.number)
     grid_s, scale = satellite.time_s, mission.scenario.product_errors
@@ -160,7 +163,7 @@ def product_errors_m(
 
 
 def bias_wander_cycles(mission: Mission, satellite: Transmitter, time_s: Floats) -> Floats:
-    """What the two phases carry beyond their published biases: (n, 2)."""
+    """Return what a transmitter's two phases carry beyond their published biases: (n, 2)."""
     random, grid_s = mission.random("bias wander", satellite.number), satellite.time_s
     lanes = BIAS_WANDER_CYCLES * wander(random, grid_s, BIAS_WANDER_S, 2)
     wide, narrow = (np.interp(time_s, grid_s, lane) for lane in lanes.T)
@@ -216,7 +219,10 @@ def _satellite(
 
 
 def _tracked(mission: Mission, number: int, block: str) -> tuple[str, ...]:
-    """Only Block IIF sends L5. Every fourth satellite stands for an older one, without L2C."""
+    """Return a transmitter's tracked signals.
+
+    Only Block IIF sends L5, and every fourth satellite stands for an older one, without L2C.
+    """
     choice = mission.scenario.gps if block.startswith("BLOCK") else mission.scenario.galileo
     if choice == "E1/E5a" or (choice == "L1/L5" and block == "BLOCK IIF"):
         return "C1C", "C5Q", "L1C", "L5Q"
@@ -226,7 +232,10 @@ def _tracked(mission: Mission, number: int, block: str) -> tuple[str, ...]:
 
 
 def _biases_m(random: np.random.Generator, system: Constellation) -> dict[str, float]:
-    """The clock is that of two codes free of the ionosphere, so their biases cancel in it."""
+    """Draw a transmitter's signal biases.
+
+    They cancel in the ionosphere-free combination of the two codes that define its clock.
+    """
     (first, second), (code, other_code) = system.bands[:2], system.clock_codes
     first_m = random.normal(0.0, 4e-9) * SPEED_OF_LIGHT_M_S
     return {"C1C": first_m + random.normal(0.0, 0.3)} | {

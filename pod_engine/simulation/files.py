@@ -48,7 +48,7 @@ class MissionFiles:
     observations: list[Observations]
 
     def inputs(self) -> NamedFiles:
-        """One set for each day, and the files that hold for all days."""
+        """Make the input files: one set for each day, and those that hold for all days."""
         yield "SIM_GPS.atx", write_antex(products.antennas(self.gps), simulated=True)
         if self.mission.scenario.slr:
             yield "SIM_stations.snx", write_sinex(laser.stations(self.mission), simulated=True)
@@ -61,7 +61,7 @@ class MissionFiles:
                 yield from self._satellite_files(day, span_s, flight, records)
 
     def references(self) -> NamedFiles:
-        """Each satellite's true orbit over the whole mission."""
+        """Make a file of each satellite's true orbit over the whole mission."""
         step_s = min(self.mission.scenario.sampling_s, STEP_S)
         time_s = np.arange(0.0, self.mission.duration_s + step_s, step_s)
         time_gps = self.mission.instants(time_s)

@@ -33,23 +33,26 @@ class Flight:
     attitude: Floats
 
     def state(self, time_s: Floats) -> tuple[Floats, Floats]:
-        """Of the centre of mass."""
+        """Return the position and velocity of its centre of mass, in the GCRS."""
         return resample(self.time_s, self.position_m, time_s)
 
     def axes(self, time_s: Floats) -> Floats:
-        """Body to GCRS."""
+        """Return the matrices from its body to the GCRS."""
         return resample(self.time_s, self.attitude.reshape(-1, 9), time_s)[0].reshape(-1, 3, 3)
 
 
 def simulated_spacecraft(scenario: Scenario) -> list[Spacecraft]:
-    """The mission's own satellite; or SIM-A, SIM-B and so on."""
+    """Return a scenario's spacecraft: the real mission's, or SIM-A, SIM-B and so on."""
     name, known = DESIGNS[scenario.mission].satellite, (*catalogue(), _undefined())
     alike = [entry for entry in known if entry.simulated and name in ("", entry.name)]
     return alike[: scenario.satellites]
 
 
 def _undefined() -> Spacecraft:
-    """In no catalogue. Its antenna looks backward, as one of COSMIC-2's does."""
+    """Return a spacecraft that is in no catalogue.
+
+    Its antenna looks backward, as one of COSMIC-2's does.
+    """
     boresight = (-float(np.sin(TILT_RAD)), 0.0, -float(np.cos(TILT_RAD)))
     return Spacecraft(
         name="SIM-TILTED", sp3_id="L90", simulated=True, mass_kg=300.0, antenna_boresight=boresight
@@ -62,7 +65,7 @@ def burn_duration_s(burn: Burn) -> float:
 
 
 def fly(mission: Mission, models: EarthModels) -> list[Flight]:
-    """A line of satellites in one orbit. One that has a partner points at it."""
+    """Integrate the true orbits of a line of satellites. One that has a partner points at it."""
     design = mission.design
     time_s = np.arange(-MARGIN_S, mission.duration_s + MARGIN_S + 1.0, STEP_S)
     forces = ForceModel(mission.instants(time_s), _with_field_errors(mission, models), TRUE_FORCES)

@@ -10,7 +10,7 @@ from pod_engine.dynamics.integrator import fill_by_oblate_motion
 def perigee_state(
     axis_m: float, eccentricity: float, inclination: float, node: float, perigee: float
 ) -> tuple[Floats, Floats]:
-    """Position and velocity at perigee. Angles are in radians."""
+    """Return the position and velocity at a Keplerian orbit's perigee. Angles are in radians."""
     to_node = np.array([np.cos(node), np.sin(node), 0.0])
     tilt = np.cos(inclination)
     to_apex = np.array([-to_node[1] * tilt, to_node[0] * tilt, np.sin(inclination)])
@@ -23,7 +23,7 @@ def perigee_state(
 
 
 def coast(state: tuple[Floats, Floats], step_s: float, count: int) -> tuple[Floats, Floats]:
-    """`count` states, the first of them given."""
+    """Return `count` states of a Keplerian orbit at even steps, beginning with the one given."""
     position_m, velocity_m_s = np.empty((2, count, 3))
     position_m[0], velocity_m_s[0] = state
     fill_by_oblate_motion(float(step_s), position_m, velocity_m_s, np.arange(count) == 0)
@@ -31,6 +31,6 @@ def coast(state: tuple[Floats, Floats], step_s: float, count: int) -> tuple[Floa
 
 
 def advance(state: tuple[Floats, Floats], elapsed_s: float) -> tuple[Floats, Floats]:
-    """The state some minutes or hours later."""
+    """Return the state of a Keplerian orbit some minutes or hours later."""
     position_m, velocity_m_s = coast(state, elapsed_s / 500, 501)
     return position_m[-1], velocity_m_s[-1]

@@ -34,7 +34,7 @@ NOISE_M, STATION_BIAS_M = 0.002, 0.003
 
 
 def stations(mission: Mission) -> Stations:
-    """The network, with no plate motion and the telescopes on their markers."""
+    """Return the simulated laser stations, with no plate motion and no eccentricities."""
     rest = np.zeros(3)
     return Stations(
         solutions=[StationSolution(code, mission.start_gps, _site_m(code), rest) for code in SITES],
@@ -47,7 +47,7 @@ def stations(mission: Mission) -> Stations:
 def laser_passes(
     mission: Mission, flight: Flight, models: EarthModels, span_s: Floats
 ) -> list[LaserPass]:
-    """Every pass over the mask within the span."""
+    """Simulate the ranges of every pass above the stations' elevation mask within the span."""
     time_s = np.arange(span_s[0] + BIN_S / 2, span_s[1], BIN_S)
     rotation = earth_rotation(mission.instants(time_s), models.orientation)
     fixed_m = rotate(rotation.to_terrestrial, flight.state(time_s)[0])
@@ -120,7 +120,11 @@ def _zenith(code: str) -> Floats:
 def _tides_m(
     code: str, sun_and_moon_m: list[Floats], sidereal_rad: Floats, wobble: tuple[Floats, Floats]
 ) -> Floats:
-    """IERS Conventions 2010: eq. 7.5, and the radial parts of the K1 correction and pole tide."""
+    """Return a station's tidal displacement.
+
+    It is eq. 7.5 of the IERS Conventions 2010, with the radial parts of the K1 correction and the
+    pole tide.
+    """
     up, (longitude, latitude) = unit(_site_m(code)), np.radians(SITES[code][:2])
     pole_m = -0.033 * (wobble[0] * np.cos(longitude) + wobble[1] * np.sin(longitude))
     radial_m = np.sin(2.0 * latitude) * (pole_m + 0.012 * np.sin(sidereal_rad + np.pi + longitude))

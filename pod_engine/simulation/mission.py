@@ -73,7 +73,7 @@ def _mission(days: int, seed: int, scenario: Scenario) -> Mission:
 
 
 def _check_replaceable(folder: Path) -> None:
-    """Nothing is deleted but what the simulator itself wrote."""
+    """Refuse a folder in which anything but the simulator's earlier output would be deleted."""
     for path in (*folder.glob("inputs/*"), *folder.glob("truth/*"), *(folder / p for p in PARTS)):
         if not path.exists() or (path.is_dir() and path in (folder / "inputs", folder / "truth")):
             continue

@@ -25,7 +25,9 @@ ORBIT_STEP_S, CLOCK_STEP_S, CLOCK_MARGIN_S = 900.0, 30.0, 3600.0
 def precise_orbits(
     mission: Mission, satellites: list[Transmitter], models: EarthModels, span_s: Floats
 ) -> list[Orbit]:
-    """Earth-fixed, with their clocks, from three hours before the span to three hours after."""
+    """Return the GNSS orbit product: Earth-fixed, with clocks, three hours beyond each end of the
+    span.
+    """
     time_s = np.arange(span_s[0] - PRODUCT_MARGIN_S, span_s[1] + PRODUCT_MARGIN_S + 1, ORBIT_STEP_S)
     time_gps = mission.instants(time_s)
     rotation = earth_rotation(time_gps, models.orientation)
@@ -39,7 +41,7 @@ def precise_orbits(
 
 
 def precise_clocks(mission: Mission, satellites: list[Transmitter], span_s: Floats) -> ClockProduct:
-    """From an hour before the span to an hour after."""
+    """Return the GNSS clock product, from an hour before the span to an hour after it."""
     time_s = np.arange(span_s[0] - CLOCK_MARGIN_S, span_s[1] + CLOCK_MARGIN_S + 1, CLOCK_STEP_S)
     offset_s = np.full((len(time_s), satellites[-1].number), np.nan)
     for one in satellites:
@@ -49,7 +51,7 @@ def precise_clocks(mission: Mission, satellites: list[Transmitter], span_s: Floa
 
 
 def signal_biases(mission: Mission, satellites: list[Transmitter], span_s: Floats) -> SignalBiases:
-    """The true biases, which make the ambiguities whole numbers with these clocks."""
+    """Return the true signal biases, which make the ambiguities integers with these clocks."""
     start, end = mission.instants(span_s)
     biases = [
         SignalBias(satellite.number, signal, bias_m / SPEED_OF_LIGHT_M_S, start, end)
@@ -60,7 +62,7 @@ def signal_biases(mission: Mission, satellites: list[Transmitter], span_s: Float
 
 
 def antennas(satellites: list[Transmitter]) -> list[Antenna]:
-    """The transmitters' true offsets and variations."""
+    """Return the transmitters' true phase centre offsets and variations."""
     launch = np.datetime64("1990-01-01", "ns")
     entries = []
     for one in satellites:

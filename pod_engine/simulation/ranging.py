@@ -14,7 +14,10 @@ NOISE_M = {"KBR": 2e-6, "LRI": 1e-8}
 def inter_satellite_ranges(
     mission: Mission, instrument: str, pair: list[Flight], span_s: Floats
 ) -> RangeSeries:
-    """One file's worth. Each starts with a break, and with a new unknown constant."""
+    """Simulate one file of a pair's ranges.
+
+    It starts with a phase break and a new unknown constant.
+    """
     time_s = np.arange(span_s[0], span_s[1], STEP_S[instrument])
     apart_m, apart_m_s = np.subtract(pair[1].state(time_s), pair[0].state(time_s))
     random = mission.random(instrument, float(span_s[0]))

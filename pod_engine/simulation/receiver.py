@@ -91,7 +91,10 @@ class Receiver:
         return np.abs(ahead) <= np.pi * self.mission.design.tracked_share
 
     def _with_channel(self, seen: list[Flags]) -> list[Flags]:
-        """A rising satellite waits for a channel, and keeps it until it sets."""
+        """Return when each transmitter has a channel.
+
+        A rising one waits for it, and keeps it until it sets.
+        """
         rises = sorted(
             (start, stop, index)
             for index, own in enumerate(seen)
@@ -162,7 +165,9 @@ class Receiver:
         )
 
     def _cycles(self, prn: int, epochs: Integers, path: SignalPath) -> tuple[Floats, Flags]:
-        """Integer ambiguities plus wind-up on the two bands, and where loss of lock is flagged."""
+        """Return the two bands' integer ambiguities plus wind-up, and where loss of lock is
+        flagged.
+        """
         random, scenario = self._random("cycles", prn), self.mission.scenario
         acquired = np.diff(epochs, prepend=-2) > 1
         chance = scenario.slips_per_pass * scenario.sampling_s / PASS_S

@@ -26,7 +26,10 @@ class Burn(Settings):
 
 
 class Scenario(Settings):
-    """The defaults are a GRACE-FO-like pair. A factor of 0 switches that kind of error off."""
+    """What to simulate.
+
+    The defaults are a pair like GRACE-FO. A factor of 0 switches that kind of error off.
+    """
 
     mission: MissionName = setting("grace", "The kind of satellite, which sets other defaults")
     gps: Literal["L1/L2", "L1/L2C", "L1/L5", "L1", "none"] = setting("L1/L2", "Tracked signals")
@@ -90,21 +93,23 @@ class Mission:
         return DESIGNS[self.scenario.mission]
 
     def instants(self, time_s: Floats) -> Times:
-        """GPS time."""
+        """Convert seconds from the mission's start to instants of GPS time."""
         return add_seconds(self.start_gps, time_s)
 
     def random(self, *purpose: object) -> np.random.Generator:
-        """A stream of its own for each purpose, so that one option leaves the rest unchanged."""
+        """Return a random generator for one purpose alone, so that an option leaves the rest
+        unchanged.
+        """
         return np.random.default_rng([self.seed, zlib.crc32(repr(purpose).encode())])
 
 
 def resample(sample_s: Floats, samples: Floats, time_s: Floats) -> tuple[Floats, Floats]:
-    """Values and rates of a smooth, evenly sampled (n, k) series."""
+    """Interpolate the values and rates of a smooth, evenly sampled (n, k) series."""
     return interpolate(sample_s, samples, time_s, points=10, max_step_s=np.inf)
 
 
 def wander(random: np.random.Generator, time_s: Floats, scale_s: float, width: int = 1) -> Floats:
-    """Smooth noise of about unit variance that forgets itself within `scale_s`: (n, width)."""
+    """Draw smooth noise of about unit variance and a correlation time of `scale_s`: (n, width)."""
     knots_s = scale_s * np.arange(-3, np.max(time_s, initial=0.0) // scale_s + 5)
     knots = random.normal(size=(len(knots_s), width))
     clipped_s = np.maximum(time_s, knots_s[0])

@@ -18,7 +18,7 @@ TEC_UNIT_L1_M = 0.162372  # 40.3e16 over the square of the L1 frequency
 
 @dataclass(frozen=True)
 class SignalPath:
-    """At each instant of reception."""
+    """The geometry and the delays of one transmitter's signal, at each instant of reception."""
 
     range_m: dict[str, Floats]
     """By the band's number: between the phase centres, with relativity, less the sender's clock."""
@@ -34,7 +34,7 @@ class SignalPath:
 
 
 def signal_path(satellite: Transmitter, flight: Flight, time_s: Floats) -> SignalPath:
-    """The path of the signals that arrive at these instants of GPS time."""
+    """Trace the signals that reach a low satellite at these instants back to their transmitter."""
     spacecraft, receiver_axes = flight.spacecraft, flight.axes(time_s)
     centre_m, _ = flight.state(time_s)
     l1_m = centre_m + receiver_axes @ np.array(spacecraft.antenna_l1_m)
@@ -74,7 +74,7 @@ def signal_path(satellite: Transmitter, flight: Flight, time_s: Floats) -> Signa
 
 
 def shapiro_delay_m(start_m: Floats, end_m: Floats) -> Floats:
-    """IERS Conventions 2010, eq. 11.17."""
+    """Return the Earth's gravitational delay along a path (IERS Conventions 2010, eq. 11.17)."""
     radii_m, range_m = norm(start_m) + norm(end_m), norm(end_m - start_m)
     scale_m = 2.0 * EARTH_GM_M3_S2 / SPEED_OF_LIGHT_M_S**2
     return np.asarray(scale_m * np.log((radii_m + range_m) / (radii_m - range_m)))
@@ -83,7 +83,8 @@ def shapiro_delay_m(start_m: Floats, end_m: Floats) -> Floats:
 def ionosphere_l1_m(
     position_m: Floats, sun_m: Floats, elevation_rad: Floats, ripple: Floats
 ) -> Floats:
-    """The delay above the satellite: a daytime equatorial bulge, and patches over the poles."""
+    """Return the ionosphere's delay on L1: a daytime equatorial bulge, and patches over the poles.
+    """
     up = unit(position_m)
     daylight, polar = (1.0 + dot(up, unit(sun_m))) / 2.0, up[:, 2] ** 2
     vertical_tec = 2.0 + 14.0 * daylight**2 * (1.0 - polar) ** 3 + 0.3 * polar**4 * ripple
@@ -93,9 +94,10 @@ def ionosphere_l1_m(
 
 
 def antenna_pattern(name: str, azimuth_rad: Floats, zenith_rad: Floats) -> Floats:
-    """A satellite's own phase pattern, between -1 and 1, the same on both frequencies.
+    """Return a low satellite's phase centre variations, scaled to between -1 and 1.
 
-    It goes round the azimuth two and four times, so no part of it looks like an offset or a clock.
+    They are the same on both frequencies, and go round the azimuth two and four times, so no part
+    of them looks like an offset or a clock.
     """
     turned = azimuth_rad + ord(name[-1])
     lobes = 0.7 * np.cos(2.0 * turned) + 0.3 * np.sin(4.0 * turned)

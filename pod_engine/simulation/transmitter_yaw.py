@@ -15,7 +15,7 @@ FASTEST_DEG_S = {"BLOCK IIR-M": 0.20, "BLOCK IIF": 0.11}
 def yaw_rad(
     block: str, step_s: float, position_m: Floats, velocity_m_s: Floats, sun_m: Floats
 ) -> Floats:
-    """The angle of body +X from the flight direction, about nadir, without wrapping."""
+    """Return a transmitter's yaw: the angle of body +X from the flight direction, unwrapped."""
     along, right, _ = _level_axes(position_m, velocity_m_s)
     to_sun = unit(sun_m - position_m)
     yaw = np.unwrap(np.arctan2(dot(to_sun, right), dot(to_sun, along)))
@@ -31,14 +31,17 @@ def yaw_rad(
 
 
 def body_axes(position_m: Floats, velocity_m_s: Floats, yaw: Floats) -> Floats:
-    """Matrices whose columns are the body axes as the IGS defines them."""
+    """Return matrices whose columns are a transmitter's body axes, as the IGS defines them."""
     along, right, nadir = _level_axes(position_m, velocity_m_s)
     x = np.cos(yaw)[:, None] * along + np.sin(yaw)[:, None] * right
     return np.stack([x, np.cross(nadir, x), nadir], axis=-1)
 
 
 def _with_lifted_sun(ahead: Floats, aside: Floats) -> Floats:
-    """Near noon and midnight, the first four satellites steer by a Sun 2° out of the plane."""
+    """Return the yaw of the first four Galileo satellites.
+
+    Near noon and midnight they steer by a Sun 2° out of the plane.
+    """
     reach, lift, aside = np.sin(np.radians(15.0)), np.sin(np.radians(2.0)), aside.copy()
     for turn in _stretches((np.abs(ahead) < reach) & (np.abs(aside) < lift)):
         blend = np.cos(np.pi / 2 * ahead[turn] / reach) ** 2
@@ -47,7 +50,7 @@ def _with_lifted_sun(ahead: Floats, aside: Floats) -> Floats:
 
 
 def _with_cosine_turns(yaw: Floats, step_s: float, ahead: Floats, aside: Floats) -> Floats:
-    """The later ones swing through the middle in half a cosine."""
+    """Return the yaw of the later Galileo satellites, whose turns follow half a cosine."""
     edge = np.sin(np.radians(10.0)) * np.sqrt(1 - aside**2) - np.abs(ahead)
     for turn in _stretches((edge > 0) & (np.abs(aside) < np.sin(np.radians(4.1)))):
         before, first = max(turn.start - 1, 0), turn.start

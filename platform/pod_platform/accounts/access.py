@@ -20,14 +20,14 @@ View = Callable[..., HttpResponseBase]
 
 
 def allows(user: object, role: Role | None) -> bool:
-    """`None` stands for reading, which needs no account where public reading is on."""
+    """Return whether a user has a role. `None` stands for reading, which may need no account."""
     if role is None and settings.PUBLIC_READ:
         return True
     return isinstance(user, User) and user.has_role(role or Role.VIEWER)
 
 
 def requires(role: Role | None) -> Callable[[View], View]:
-    """Guard a page."""
+    """Return a decorator that opens a page only to users with this role."""
 
     def decorate(view: View) -> View:
         @wraps(view)
@@ -47,7 +47,10 @@ readable = requires(None)
 
 
 class RolePermission(BasePermission):
-    """A view names its `read_role` and `write_role`. Unless it does, only administrators write."""
+    """Guards the API by each view's `read_role` and `write_role`.
+
+    Without the latter, only administrators write.
+    """
 
     message = "Your role does not allow this."
 
@@ -58,14 +61,14 @@ class RolePermission(BasePermission):
 
 
 def signed_in(request: "HttpRequest | Request") -> User:
-    """The user of a request that has passed a role's guard."""
+    """Return the user of a request that has passed a role's guard."""
     if not isinstance(request.user, User):
         raise PermissionDenied
     return request.user
 
 
 def abilities(request: HttpRequest) -> dict[str, bool]:
-    """Lets templates leave out what the user could not use."""
+    """Tell templates what the user may do, so that they can leave out the rest."""
     user = getattr(request, "user", None)
     return {
         "can_read": allows(user, None),

@@ -12,6 +12,8 @@ from pod_platform.accounts.models import Token, User
 
 
 class BearerAuthentication(BaseAuthentication):
+    """Finds the user of the API token in a request's `Authorization` header."""
+
     def authenticate(self, request: Request) -> tuple[User, Token] | None:
         scheme, _, secret = get_authorization_header(request).partition(b" ")
         if scheme.lower() not in (b"bearer", b"token"):

@@ -22,7 +22,10 @@ _actor: ContextVar[Callable[[], str] | None] = ContextVar("actor", default=None)
 
 @contextmanager
 def acting(name: Callable[[], str]) -> Iterator[None]:
-    """What the platform does of itself, outside such a block, is in the runs' logs instead."""
+    """Enter the changes made within this block in the change log, under the name given.
+
+    What the platform does of itself, outside such a block, is in the runs' logs instead.
+    """
     token = _actor.set(name)
     try:
         yield
@@ -33,7 +36,10 @@ def acting(name: Callable[[], str]) -> Iterator[None]:
 def note_the_actor(
     get_response: Callable[[HttpRequest], HttpResponse],
 ) -> Callable[[HttpRequest], HttpResponse]:
-    """A middleware. The name is looked up late, when the API has read the token."""
+    """Return the middleware that logs a request's changes under its user.
+
+    The name is looked up late, when the API has read the token.
+    """
 
     def middleware(request: HttpRequest) -> HttpResponse:
         with acting(lambda: request.user.get_username() or "(sign-on)"):
@@ -43,6 +49,7 @@ def note_the_actor(
 
 
 def record(action: str, row: Model, details: str = "") -> None:
+    """Add a line about a row to the change log, if a user or a command is acting."""
     if actor := _actor.get():
         about = {"kind": row._meta.model_name, "object_id": row.pk, "name": str(row)}
         Change.objects.create(user=actor(), action=action, details=details[:2000], **about)

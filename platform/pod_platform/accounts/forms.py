@@ -17,6 +17,8 @@ OWN_ROLE = "You cannot take away your own access. Another administrator can."
 
 
 class ThrottledLoginForm(AuthenticationForm):
+    """The sign-in form, which refuses an account or an address after too many failures."""
+
     def clean(self) -> dict[str, Any]:
         username = self.cleaned_data.get("username")
         if username is None:

@@ -12,7 +12,7 @@ from django.utils import timezone
 
 
 class Role(models.TextChoices):
-    """Each role may do all that the ones before it may."""
+    """What a user may do. Each role may do all that the ones before it may."""
 
     VIEWER = "viewer"
     OPERATOR = "operator"
@@ -82,7 +82,7 @@ class Token(models.Model):
 
     @classmethod
     def issue(cls, user: User, name: str, **limits: Any) -> tuple[Self, str]:
-        """A new token and its secret, which cannot be had again."""
+        """Store a new token, and return it with its secret, which cannot be had again."""
         secret = f"pod_{secrets.token_urlsafe(32)}"
         digest = hashlib.sha256(secret.encode()).hexdigest()
         token = cls.objects.create(
@@ -92,7 +92,7 @@ class Token(models.Model):
 
     @classmethod
     def use(cls, secret: bytes) -> Self | None:
-        """The token with this secret, if its user is active."""
+        """Return the token with this secret, if its user is active."""
         found = cls.objects.filter(sha256=hashlib.sha256(secret).hexdigest(), user__is_active=True)
         token, now = found.select_related("user").first(), timezone.now()
         if (

@@ -54,7 +54,11 @@ def _setting(name: str, *default: Any) -> Any:
 
 
 class Backend(auth.OIDCAuthenticationBackend):  # type: ignore[misc]
-    """An account belongs to the provider's subject. A name or an email never opens another one."""
+    """Signs users in through the provider.
+
+    An account belongs to the provider's subject, so a matching name or email never opens another
+    one.
+    """
 
     get_settings = staticmethod(_setting)
 

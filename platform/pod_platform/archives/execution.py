@@ -62,7 +62,7 @@ def execute(fetch: Fetch) -> None:
 
 
 def _fetch_all(fetch: Fetch) -> list[Wanted]:
-    """The required files that are missing."""
+    """Download and store each file of a fetch, and return the required ones that are missing."""
 
     def report(stage: str, fraction: float) -> None:
         if not fetch.report(printable(stage), fraction):

@@ -29,7 +29,7 @@ class FetchQuerySet(JobQuerySet["Fetch"]):
         )
 
     def claim_next(self) -> "Fetch | None":
-        """The oldest queued fetch, unless one is running."""
+        """Begin and return the oldest queued fetch, unless one is running."""
         if self.filter(state=State.RUNNING).exists():
             return None
         try:
@@ -43,6 +43,8 @@ class FetchQuerySet(JobQuerySet["Fetch"]):
 
 
 class Fetch(Job, Requested):
+    """A job that downloads a mission's days from the public archives."""
+
     owner = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True)
     mission = models.CharField(max_length=60, help_text="As `fetches/missions/` lists them.")
     first_day = models.DateField()

@@ -29,7 +29,10 @@ def fetch_next() -> None:
 def queue_fetch(
     mission: str, first_day: date, last_day: date | None, owner: User | None, **fields: Any
 ) -> Fetch:
-    """Raises InputError for a mission or days that the archives do not have."""
+    """Queue the download of a mission's days.
+
+    Raises InputError if the archives do not have them.
+    """
     last_day = last_day or first_day
     plan_fetch(load_archives(), mission, first_day, last_day, MOST_DAYS)
     fetch = Fetch.objects.create(

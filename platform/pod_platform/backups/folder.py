@@ -21,9 +21,10 @@ MANIFEST, DUMP = "manifest.json", "database.dump"
 
 
 def back_up(folder: Path) -> tuple[int, list[str]]:
-    """Safe while the platform runs. The folder appears only when it is whole and on the disk.
+    """Copy the database and every stored file into a new folder, also while the platform runs.
 
-    Returns the number of files, and a line for each one that the store has lost.
+    The folder appears only when it is whole and on the disk. The result is the number of files, and
+    a line for each one that the store has lost.
     """
     if folder.exists():
         raise InputError("it exists already. Name a new folder.", str(folder))
@@ -85,7 +86,10 @@ def _manifest(folder: Path) -> dict[str, Any]:
 
 
 def restore(folder: Path) -> int:
-    """Into an empty database only. Nothing is written unless the whole backup is intact."""
+    """Fill an empty database and the store from a backup, and return the number of files.
+
+    Nothing is written unless the whole backup is intact.
+    """
     if connection.introspection.table_names():
         raise InputError(
             "The database is not empty, and a restore replaces nothing. "

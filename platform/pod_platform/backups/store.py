@@ -11,13 +11,18 @@ from pod_platform.web import storage
 
 @dataclass(frozen=True)
 class StoredFile:
+    """A file that a row refers to."""
+
     key: str
     title: str
     sha256: str
     """Of what `storage.read` gives; empty if it is not known."""
 
     def fault(self) -> str:
-        """`missing`, `damaged`, or nothing. Compressed files carry a checksum of their own."""
+        """Read the file, and return `missing`, `damaged`, or nothing.
+
+        One without a known hash is checked only if it is compressed, by its checksum.
+        """
         try:
             found = hashlib.sha256(storage.read(self.key)).hexdigest()
         except storage.LostFileError as error:
@@ -26,6 +31,7 @@ class StoredFile:
 
 
 def stored_files() -> Iterator[StoredFile]:
+    """Yield the file of every row, of any model, that has a `storage_key`."""
     for model in apps.get_models():
         names = {field.attname for field in model._meta.fields}
         if "storage_key" not in names:

@@ -86,7 +86,10 @@ class Supervisor:
             return Path(os.devnull).open("ab")
 
     def trim_logs(self) -> None:
-        """A long log becomes the old one. It is emptied in place: its writer holds it open."""
+        """Move each long log's text to its `.old.log`.
+
+        The log is emptied in place, since its writer holds it open.
+        """
         for path in map(self.log_path, self._children):
             with suppress(OSError):
                 if path.stat().st_size > LOG_LIMIT_BYTES:
@@ -112,7 +115,7 @@ class Supervisor:
             time.sleep(0.05)
 
     def failure(self, child: Child, what: str) -> InputError:
-        """An error that quotes the end of the child's log."""
+        """Return an error that says what a child did, and quotes the end of its log."""
         path = self.log_path(child)
         ending = (
             "\n".join(path.read_text(errors="replace").splitlines()[-8:]) if path.exists() else ""

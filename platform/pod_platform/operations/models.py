@@ -42,6 +42,8 @@ class ServiceQuerySet(models.QuerySet["Service"]):
 
 
 class Service(models.Model):
+    """A worker or the scheduler, as of its last sign of life."""
+
     class Kind(models.TextChoices):
         WORKER = "worker"
         SCHEDULER = "scheduler"

@@ -27,11 +27,15 @@ FAILURES_SHOWN = 10
 
 
 def worker_warning(request: HttpRequest) -> dict[str, Any]:
-    """For every page's frame. The template calls it, so a page that is not drawn costs no query."""
+    """Give every page's frame the checks for a live worker and for room on the disk.
+
+    The template calls them, so a page that is not drawn costs no query.
+    """
     return {"workers_alive": Service.objects.workers_alive, "disk_has_room": has_room}
 
 
 def status() -> dict[str, Any]:
+    """Return the state of the workers, the scheduler, the queues, the servers and the disk."""
     now = timezone.now()
     services = list(Service.objects.all())
     alive = set(Service.objects.alive())

@@ -24,6 +24,7 @@ class Thinned(NamedTuple):
 
 
 def thin_runs(before: date) -> Thinned:
+    """Thin up to AT_ONCE runs that ended before a day, and return how many are left."""
     old = Run.objects.filter(
         state=State.SUCCEEDED, thinned=False, finished_at__lt=whole_day(before)[0]
     )

@@ -8,7 +8,7 @@ from pod_platform.products.categories import GPS_ORBIT
 
 
 class ProductClass(models.TextChoices):
-    """From the worst to the best."""
+    """How final a GNSS product is, from the worst to the best."""
 
     BROADCAST = "broadcast"
     ULTRA_RAPID = "ultra-rapid", "Ultra-rapid"
@@ -33,7 +33,10 @@ _BY_HEADER = {
 
 
 def class_of(category: str, name: str, head: str) -> str:
-    """Empty for what is no GNSS product. One that says nothing is taken as final."""
+    """Return a GNSS product's class, by its name or else its header; empty for any other file.
+
+    One that says nothing is taken as final.
+    """
     if category not in CLASSED:
         return ""
     if category == "navigation":
@@ -46,5 +49,5 @@ def class_of(category: str, name: str, head: str) -> str:
 
 
 def merit_of(product_class: str) -> int:
-    """The higher, the better."""
+    """Return the rank of a product class. The higher, the better."""
     return ProductClass.values.index(product_class) if product_class else -1

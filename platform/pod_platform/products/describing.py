@@ -88,12 +88,12 @@ def short_name(path: str) -> str:
 
 
 def printable(text: str) -> str:
-    """Text from a file or its name, without what a database or a header cannot hold."""
+    """Return a file's text or name without what a database or a header cannot hold."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def _calibration(file: InputFile[object]) -> tuple[list[str], datetime, datetime] | None:
-    """The satellite and the span of data behind an antenna map that Podium made."""
+    """Return the satellite and the span of data behind an antenna map that Podium made."""
     match file.content:
         case [Antenna(serial=satellite, comments=comments), *_]:
             if found := CALIBRATED_SPAN.search("\n".join(comments)):
@@ -113,6 +113,7 @@ def _span(file: InputFile[object]) -> tuple[datetime | None, datetime | None]:
 
 
 def _variant(file: InputFile[object]) -> str:
+    """Return what tells products of one kind apart: a signal pair, antenna model or instrument."""
     match file.content:
         case CodeBiases(pair=pair):
             return pair

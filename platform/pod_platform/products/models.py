@@ -33,6 +33,8 @@ from pod_platform.web.times import describe_span
 
 
 class Product(models.Model):
+    """A stored input file, with what the engine read in it and what people have said of it."""
+
     name = models.CharField(max_length=200)
     sha256 = models.CharField(max_length=64, unique=True)
     size_bytes = models.BigIntegerField()

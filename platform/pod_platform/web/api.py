@@ -48,7 +48,9 @@ class Pages(pagination.PageNumberPagination):
         return super().get_page_size(request)
 
     def get_paginated_response(self, data: Any) -> Response:
-        """CSV has no place for the count and the next page, so they are headers too."""
+        """Return a page, with the count and the next page also as headers, since CSV has no place
+        for them.
+        """
         response = super().get_paginated_response(data)
         response["X-Total-Count"] = response.data["count"]
         if following := response.data["next"]:
@@ -57,7 +59,7 @@ class Pages(pagination.PageNumberPagination):
 
 
 class PatchMixin:
-    """Changes by PATCH alone, for what is mostly fixed."""
+    """Lets a view set change its rows by PATCH, without offering PUT."""
 
     def partial_update(self: Any, request: Request, pk: str) -> Response:
         changed = self.get_serializer(self.get_object(), data=request.data, partial=True)
@@ -86,7 +88,8 @@ class CsvRenderer(renderers.BaseRenderer):
 
 
 class TextOnlyJsonParser(parsers.JSONParser):
-    """JSON can spell nulls and lone surrogates in strings, which PostgreSQL cannot store."""
+    """Parses JSON, and refuses nulls and lone surrogates in strings, which PostgreSQL cannot store.
+    """
 
     def parse(
         self,
@@ -130,7 +133,7 @@ class RequestRate(throttling.BaseThrottle):
 
 @extend_schema_field({"type": "string", "examples": ["2010-07-27T00:00:00"]})
 class GpsTimeField(serializers.DateTimeField):
-    """ISO 8601 without a zone."""
+    """An instant of GPS time, as ISO 8601 without a zone."""
 
     def to_representation(self, value: datetime) -> str:
         return times.iso(value)
@@ -156,7 +159,7 @@ class NameField(serializers.SlugRelatedField):  # type: ignore[type-arg]
 
 
 class AnyAccept(negotiation.DefaultContentNegotiation):
-    """A download has one form, whatever the client asks for. Its errors are JSON."""
+    """Gives a download in its one form, whatever the client asks for. Its errors are JSON."""
 
     def select_renderer(self, request: Request, renderers: Any, format_suffix: Any = None) -> Any:
         return renderers[0], renderers[0].media_type

@@ -15,7 +15,10 @@ Handler = Callable[[HttpRequest], HttpResponse]
 
 
 def answer_health_checks(get_response: Handler) -> Handler:
-    """A middleware, because a probe comes by plain HTTP and under any host name."""
+    """Return the middleware that answers /healthz.
+
+    It is no view, because a probe comes by plain HTTP and under any host name.
+    """
 
     def middleware(request: HttpRequest) -> HttpResponse:
         if request.path not in ("/healthz", "/healthz/"):

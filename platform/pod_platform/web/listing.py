@@ -61,7 +61,7 @@ class StableOrdering(django_filters.OrderingFilter):  # type: ignore[misc]
 
 
 def listing(request: HttpRequest, filters: Filters) -> dict[str, Any]:
-    """The template context for one page of the rows that pass the filters."""
+    """Return the template context for one page of the rows that pass the filters."""
     page = Paginator(filters.qs, ROWS_PER_PAGE).get_page(request.GET.get("page"))
     filtered = any(value for name, value in request.GET.items() if name not in ("page", "ordering"))
     return {"filters": filters.form, "page": page, "filtered": filtered}

@@ -69,7 +69,7 @@ def _no_room(request: HttpRequest) -> HttpResponse:
 
 
 def problem(request: HttpRequest, status: int, title: str, message: str) -> HttpResponse:
-    """An error as JSON for the API and as a page elsewhere. A 5xx page needs no database."""
+    """Return an error as JSON for the API and as a page elsewhere. A 5xx page needs no database."""
     if request.path.startswith("/api/"):
         return JsonResponse({"detail": message}, status=status)
     framed = request if status in (403, 404) else None

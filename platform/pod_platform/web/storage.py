@@ -57,7 +57,7 @@ def save(key: str, content: IO[bytes]) -> str:
 
 
 def write(key: str, content: bytes) -> str:
-    """The same, compressed as the key's ending says."""
+    """Store `content`, compressed as the key's ending says, and return the key that it has."""
     if key.endswith(PACKED_NUMBERS):
         content = b"".join(content[offset::8] for offset in range(8))
     if key.endswith((PACKED, PACKED_NUMBERS)):
@@ -66,7 +66,7 @@ def write(key: str, content: bytes) -> str:
 
 
 def read(key: str) -> bytes:
-    """What `write` was given."""
+    """Return a stored file's content, with the compression of `write` undone."""
     with _as_store_error(key), default_storage.open(key) as stored:
         content = bytes(stored.read())
         if key.endswith((PACKED, PACKED_NUMBERS)):
@@ -100,7 +100,7 @@ def names_older_than(prefix: str, age: timedelta) -> list[str]:
 
 
 def size(key: str) -> int:
-    """In the store; 0 for a file that is not there."""
+    """Return the bytes that a file takes in the store; 0 for one that is not there."""
     with suppress(LostFileError), _as_store_error(key):
         return default_storage.size(key)
     return 0
@@ -148,7 +148,8 @@ def attachment(content: bytes, name: str) -> FileResponse:
 
 
 def _attached(content: IO[bytes], name: str) -> FileResponse:
-    """Always an attachment: a stored file must never run as a page of this site."""
+    """Return content as an attachment, since a stored file must never run as a page of this site.
+    """
     response = FileResponse(
         content, as_attachment=True, filename=name, content_type="application/octet-stream"
     )

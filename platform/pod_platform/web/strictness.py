@@ -47,7 +47,7 @@ def _refuse_unknown(given: Collection[str], known: Collection[str], noun: str) -
 
 
 class StrictSerializer(serializers.Serializer[Any]):
-    """A misspelt field is an error, and so is a change to one that cannot be changed.
+    """A serializer that refuses a misspelt field, and a change to one that is read-only.
 
     A whole object as the API printed it, known by its `id`, is accepted back.
     """
@@ -78,7 +78,10 @@ def takes(*parameters: OpenApiParameter) -> Callable[[Handler], Handler]:
 
 
 class KnownParameters(BasePermission):
-    """A permission, because that is the step which every view takes after the sign-in."""
+    """Refuses unknown query parameters.
+
+    It is a permission, because that is the step which every view takes after the sign-in.
+    """
 
     def has_permission(self, request: Request, view: Any) -> bool:
         handler = getattr(view, str(request.method).lower(), None)
@@ -138,7 +141,7 @@ class KnownFormats(negotiation.DefaultContentNegotiation):
 
 
 def once(request: Request, rows: QuerySet[Row], make: Callable[..., Row]) -> tuple[Row, int]:
-    """The row that the request's `Idempotency-Key` made and 200, or a new one and 201.
+    """Return the row that the request's `Idempotency-Key` made and 200, or a new one and 201.
 
     `make` gets the fields that record the key.
     """

@@ -24,7 +24,10 @@ def iso(instant: datetime) -> str:
 
 
 def whole_day(day: date) -> tuple[datetime, datetime]:
-    """A day's first and last second. Spans include their end, so midnight is the next day's."""
+    """Return a day's first and last second.
+
+    Spans include their end, so midnight is the next day's.
+    """
     return datetime.combine(day, time.min, UTC), datetime.combine(day, time(23, 59, 59), UTC)
 
 
@@ -33,6 +36,7 @@ def days(first: date, last: date) -> list[date]:
 
 
 def describe_span(start: datetime | None, end: datetime | None) -> str:
+    """Return a span of GPS time in its shortest clear form, such as a date for a whole day."""
     if start is None or end is None:
         return "any date"
     if (start, end) == whole_day(start.date()):

@@ -19,7 +19,7 @@ _APART = bytes.maketrans(b"/:", b"  ")
 
 
 def read_proqua(source: Source) -> AttitudeSeries:
-    """The records that hold an attitude."""
+    """Read a Sentinel's PROQUA quaternions. Records that hold no attitude are left out."""
     header = [line for line in source.head.split("\n") if line.startswith("#")]
     named = re.search(r"(?im)^# *Satellite *: *(\S.*)", "\n".join(header))
     satellite = named[1].strip() if named else ""
@@ -47,7 +47,7 @@ def read_proqua(source: Source) -> AttitudeSeries:
 
 
 def write_proqua(series: AttitudeSeries, *, simulated: bool = False) -> bytes:
-    """The text of a .DBL file."""
+    """Return an attitude series as the text of a PROQUA .DBL file."""
     header = [f"# {fields.SIMULATED_NOTE}"] * simulated
     header += [f"# Parameter list : {' '.join(_ORDER)} ATT_MODE SOURCE"]
     header += [f"# Satellite : {series.satellite}", ""]

@@ -28,7 +28,10 @@ _VARIABLES = ("Timestamp", "q", "Flags_q")
 
 
 def read_swarm_attitude(source: Source) -> AttitudeSeries | None:
-    """None for a CDF file of another product."""
+    """Read Swarm's attitude, from the body to the Earth-fixed frame, in GPS time.
+
+    The result is None for a CDF file of another product.
+    """
     letter = re.search(rb"STR([ABC])ATT", source.raw + source.name.encode(errors="replace"))
     satellite = f"Swarm {letter[1].decode()}" if letter else ""
     if not letter and (named := re.search(rb"Satellite: ([ -~]{1,60}?);", source.raw[:4096])):
@@ -65,7 +68,10 @@ def read_swarm_attitude(source: Source) -> AttitudeSeries | None:
 
 
 def write_swarm_attitude(series: AttitudeSeries, letter: str, *, simulated: bool = False) -> bytes:
-    """From a series that takes body vectors to the Earth-fixed frame. `letter` is A, B, C or _."""
+    """Return a Swarm CDF file of a series that takes body vectors to the Earth-fixed frame.
+
+    `letter` names the satellite: A, B, C, or _ for any other.
+    """
     from cdflib.cdfwrite import CDF
 
     if not series.earth_fixed:

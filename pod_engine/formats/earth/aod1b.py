@@ -19,7 +19,7 @@ _MOST_EPOCHS = 5000
 
 
 def read_aod1b(source: Source) -> Dealiasing:
-    """The sets `glo`, which are the sum of both, from degree 2."""
+    """Read AOD1B's coefficients of atmosphere plus ocean (the sets `glo`), from degree 2."""
     said = dict(re.findall(r"(?m)^(.{30}): *(\S+)", source.head))
     said = {key.strip(): value for key, value in said.items()}
     with AtLine(source, "AOD1B header"):

@@ -23,7 +23,10 @@ _MAX_POLE_OFFSET_ARCSEC = 0.01  # the 1980 nutation's corrections, which look al
 
 
 def read_c04(source: Source) -> OrientationTable:
-    """An IERS C04 series: the 20 layout has an hour column, the older ones have LOD before dX."""
+    """Read an IERS C04 series of Earth orientation.
+
+    The layout of 20 C04 has an hour column, and the older ones have LOD before dX.
+    """
     first = C04_RECORD.search(source.head)
     if first is None:
         raise source.cut_short()
@@ -40,7 +43,7 @@ def read_c04(source: Source) -> OrientationTable:
 
 
 def read_finals(source: Source) -> OrientationTable:
-    """The Bulletin A columns of finals2000A, with its predictions marked."""
+    """Read the Bulletin A columns of finals2000A, and mark the predicted days."""
     lines = source.lines
     rows = lines.filled_rows()
     rows = rows[lines.characters(rows, 57) != ord(" ")]  # the last rows hold only dates
@@ -53,7 +56,10 @@ def read_finals(source: Source) -> OrientationTable:
 
 
 def read_erp(source: Source) -> OrientationTable:
-    """An IGS ERP file, whose version 1 has one digit less. It has no celestial pole offsets."""
+    """Read an IGS ERP file, which has no celestial pole offsets.
+
+    Its version 1 has one digit less.
+    """
     titles = ERP_TITLES.search(source.head)
     if titles is None:
         raise source.cut_short()
@@ -78,13 +84,16 @@ def read_erp(source: Source) -> OrientationTable:
 
 
 def is_csv(source: Source) -> bool:
-    """Whether it is a table with the titles of the IERS's or CelesTrak's."""
+    """Return whether a file is a table of Earth orientation from the IERS or CelesTrak."""
     layout = timeless_layout(source.head) if "ut1" in source.head[:4000].lower() else None
     return bool(layout and layout.find(*_CSV_TITLES))
 
 
 def read_csv(source: Source) -> OrientationTable:
-    """The IERS gives some series' columns in thousandths, under the same titles."""
+    """Read Earth orientation from the IERS's or CelesTrak's CSV.
+
+    The IERS gives some series' columns in thousandths, under the same titles.
+    """
     layout = timeless_layout(source.head)
     assert layout is not None
     cells = layout.find(*_CSV_TITLES)
@@ -105,7 +114,10 @@ def read_csv(source: Source) -> OrientationTable:
 
 
 def require_agreement(table: OrientationTable, measured: OrientationTable) -> None:
-    """Measured series agree to under a milliarcsecond. One that does not is in other units."""
+    """Raise InputError if a user's Earth orientation is far from the measured series.
+
+    Measured series agree to under a milliarcsecond, so one that does not is in other units.
+    """
     rows = (table.mjd_utc >= measured.mjd_utc[0]) & (table.mjd_utc <= measured.mjd_utc[-1])
     if table.predicted is not None:
         rows &= ~table.predicted

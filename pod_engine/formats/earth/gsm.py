@@ -21,7 +21,11 @@ _CONSTANTS = (
 
 
 def read_gsm(source: Source) -> GravityField | None:
-    """None for the monthly means of the atmosphere and the ocean, which share the format."""
+    """Read a monthly gravity field of GRACE or GRACE-FO.
+
+    The result is None for the monthly means of the atmosphere and the ocean, which share the
+    format.
+    """
     lines = source.lines
     rows = lines.filled_rows()
     records = lines.starting_with(b"GRCOF2", rows)

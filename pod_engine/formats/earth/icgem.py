@@ -39,7 +39,11 @@ _FUNCTIONS: dict[bytes, Literal["trend", "cosine", "sine"]] = {
 
 
 def read_icgem(source: Source) -> GravityField:
-    """The field. In format 1.0 `gfct` rows go into `c` and `s`; in 2.0 they are constant terms."""
+    """Read an ICGEM gravity field, with its trends and periodic terms.
+
+    In format 1.0 the `gfct` rows go into `c` and `s`; in 2.0 they are constant terms of their
+    intervals.
+    """
     end = re.search(rb"(?im)^ *end_of_head", source.data)
     if end is None:
         raise source.cut_short()
@@ -93,13 +97,16 @@ def read_icgem(source: Source) -> GravityField:
 
 
 def _table(source: Source, rows: Integers, max_degree: int, sigmas: int) -> Floats:
-    """Degree, order, c, s and the three numbers that may follow the sigmas."""
+    """Return each row's degree, order, C, S, and the three numbers that may follow the sigmas."""
     table = coefficient_rows(source, rows, max_degree, 7 + sigmas, 1)
     return np.delete(table, np.s_[4 : 4 + sigmas], axis=1)
 
 
 def dates_of(source: Source, rows: Integers, stamps: Floats) -> Times:
-    """From yyyymmdd.hhmm. Published files hold minutes past 59, so those are simply added."""
+    """Convert stamps of the form yyyymmdd.hhmm to instants.
+
+    Published files hold minutes past 59, so the minutes are simply added.
+    """
     source.lines.require(rows, np.abs(stamps) < 1e8, "date")
     day, clock = np.divmod(np.round(stamps * 1e4), 1e4)
     fields = np.column_stack([day // 1e4, day // 100 % 100, day % 100, np.zeros((len(day), 3))])

@@ -28,7 +28,7 @@ class OceanTides:
 
 
 def read_ocean_tides(source: Source) -> OceanTides:
-    """The coefficients up to degree 120."""
+    """Read an ocean tide model's Stokes coefficients, up to degree 120."""
     titles, unit = TITLES.search(source.head), _UNIT.search(source.head)
     if titles is None:
         raise source.cut_short()

@@ -30,7 +30,7 @@ class ChebyshevSeries:
     coefficients: Floats
 
     def position_m(self, days: Floats) -> Floats:
-        """At days of TDB since J2000."""
+        """Evaluate the positions at days of TDB since J2000."""
         _, parts, _, count = self.coefficients.shape
         piece, fraction = np.divmod((days - self.first_day) * (parts / self.record_days), 1.0)
         record, part = np.divmod(piece.astype(np.int64), parts)
@@ -51,7 +51,7 @@ class PlanetaryEphemeris:
     moon_mass_share: float
 
     def covers(self, time_gps: Times) -> bool:
-        """Whether all the instants can be evaluated."""
+        """Return whether the ephemeris reaches all these instants."""
         days, (first, last) = days_tt(time_gps), self._span_days()
         return bool(first <= days.min() and days.max() <= last)
 
@@ -61,7 +61,10 @@ class PlanetaryEphemeris:
         return add_seconds(J2000, np.clip(self._span_days(), -36_525.0, 73_050.0) * DAY_S)
 
     def sun_and_moon(self, time_gps: Times) -> tuple[Floats, Floats]:
-        """Geocentric positions. TT stands in for TDB, which moves the Moon by under 2 m."""
+        """Return the geocentric positions of the Sun and the Moon, in metres.
+
+        TT stands in for TDB, which moves the Moon by under 2 m.
+        """
 
         def both(nodes_gps: Times) -> Floats:
             days = days_tt(nodes_gps)
@@ -79,7 +82,7 @@ class PlanetaryEphemeris:
 
 
 def read_de(source: Source) -> PlanetaryEphemeris:
-    """Either format, told apart by content."""
+    """Read a JPL planetary ephemeris, from an SPK file or from JPL's binary format."""
     try:
         if source.raw.startswith((b"DAF/SPK", b"NAIF/DAF")):
             return _read_spk(source)
@@ -89,7 +92,10 @@ def read_de(source: Source) -> PlanetaryEphemeris:
 
 
 def read_jpl_binary(name: str, data: AnyArray) -> PlanetaryEphemeris:
-    """JPL's binary format, in either byte order. `data` may be mapped, and is not copied."""
+    """Read an ephemeris in JPL's binary format, of either byte order.
+
+    `data` may be a memory map, and is not copied.
+    """
     header = data[:4096].tobytes()
     order = "<" if 0 < struct.unpack_from("<i", header, 2840)[0] < 10_000 else ">"
     first, last, days, constants, _, mass_ratio = struct.unpack_from(f"{order}3didd", header, 2652)

@@ -41,7 +41,7 @@ class SpaceWeather:
 
 
 def read_space_weather(source: Source) -> SpaceWeather:
-    """SW-All.txt, SW-Last5Years.txt or their CSV twins."""
+    """Read solar flux and geomagnetic indices from CelesTrak's text or CSV tables."""
     if "CSSISPACEWEATHER" not in source.head.upper():
         return _read_csv(source)
     lines, data = source.lines, source.data
@@ -58,7 +58,11 @@ def read_space_weather(source: Source) -> SpaceWeather:
 
 
 def merge_space_weather(parts: Sequence[SpaceWeather]) -> SpaceWeather:
-    """Each day from the first part that has measured it, or else that predicts it."""
+    """Join tables of space weather.
+
+    Each day comes from the first table that has measured it, or else from the first that predicts
+    it.
+    """
     names = ("day_utc", "ap", "f107_sfu", "f107_mean_sfu", "predicted")
     columns = [np.concatenate([getattr(part, name) for part in parts]) for name in names]
     ranked = np.argsort(columns[-1], kind="stable")

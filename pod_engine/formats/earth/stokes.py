@@ -20,14 +20,17 @@ _EARTH_RADIUS_M, _EARTH_C20 = 6.378e6, -4.8417e-4
 
 
 def positive(text: str) -> float:
-    """ValueError for anything but a positive number."""
+    """Parse a positive number, and raise ValueError for anything else."""
     if (value := finite(text)) <= 0:
         raise ValueError(text)
     return value
 
 
 def coefficient_rows(source: Source, rows: Integers, top: int, count: int, skip: int) -> Floats:
-    """`count` numbers of each row after `skip` words, of which the first are n, m, C and S."""
+    """Parse `count` numbers of each row after `skip` words.
+
+    The first four are degree, order, C and S.
+    """
     table = source.lines.words(rows, count, skip=skip)
     valid = np.isfinite(table[:, :4]).all(axis=1) & (table[:, 0] <= top)
     valid &= (table[:, 1] >= 0) & (table[:, 1] <= table[:, 0])
@@ -37,12 +40,15 @@ def coefficient_rows(source: Source, rows: Integers, top: int, count: int, skip:
 
 
 def places(table: Floats) -> tuple[Integers, Integers]:
-    """Degree and order."""
+    """Return the degree and the order of each row of coefficients."""
     return table[:, 0].astype(np.int64), table[:, 1].astype(np.int64)
 
 
 def warn_if_incomplete(source: Source, count: int, degree: int) -> None:
-    """Degrees 0 and 1 may be left out."""
+    """Warn if a field has fewer coefficients than its degree needs.
+
+    Degrees 0 and 1 may be left out.
+    """
     if count < (degree + 1) * (degree + 2) // 2 - 3:
         source.warn(
             Diagnostic.doubt(
@@ -54,7 +60,8 @@ def warn_if_incomplete(source: Source, count: int, degree: int) -> None:
 
 
 def stated_span(text: str) -> Span | None:
-    """The days of the data, in the spellings of ICGEM headers and of monthly fields' names."""
+    """Return the days of a field's data, as an ICGEM header or a monthly field's name gives them.
+    """
     said = r"(?im)^ *time_period\w* +"
     first: np.datetime64
     last: np.datetime64
@@ -83,7 +90,10 @@ def stated_span(text: str) -> Span | None:
 
 
 def of_the_earth(source: Source, field: GravityField) -> GravityField:
-    """Refuse another body's field, other units, and one that holds only changes."""
+    """Return a gravity field if it is the Earth's whole field in SI units.
+
+    Raise InputError for another body's, other units, or one that holds only changes.
+    """
     if abs(field.gm_m3_s2 / EARTH_GM_M3_S2 - 1) > 1e-4 or not (
         0.99 < field.radius_m / _EARTH_RADIUS_M < 1.01
     ):

@@ -67,7 +67,7 @@ def _pattern(block: list[str], first_deg: float, step_deg: float, count: int) ->
 
 
 def read_antex(source: Source) -> list[Antenna]:
-    """Every entry, in the file's order."""
+    """Read the transmitters' and receivers' antennas of an ANTEX file, in its order."""
     header = read_header(source)
     version = header.first("ANTEX VERSION / SYST")[:8].strip()
     if not version.startswith("1"):
@@ -112,7 +112,7 @@ def _antenna(head: bytes, patterns: _Patterns) -> Antenna:
 def write_antex(
     antennas: Sequence[Antenna], *, simulated: bool = False, comments: Sequence[str] = ()
 ) -> bytes:
-    """ANTEX 1.4. All frequencies of an entry must share one evenly spaced grid."""
+    """Return an ANTEX 1.4 file. All frequencies of an antenna must share one evenly spaced grid."""
     systems = {code[0] for antenna in antennas for code in antenna.patterns}
     notes = [SIMULATED_NOTE] * simulated + list(comments)
     lines = [

@@ -21,7 +21,7 @@ _CLOCK_SIGNALS = "SATELLITE_CLOCK_REFERENCE_OBSERVABLES"
 
 @dataclass(frozen=True)
 class SignalBias:
-    """What an observation contains and must lose: corrected = observed - bias."""
+    """The bias of one transmitter's signal over a span of time: corrected = observed - bias."""
 
     transmitter: int
     signal: str
@@ -63,7 +63,10 @@ class SignalBiases:
 
 
 def read_bias_sinex(source: Source) -> SignalBiases:
-    """OSB and DSB records; stations and unknown constellations are passed over."""
+    """Read the transmitters' OSB and DSB records of a Bias-SINEX file.
+
+    Stations and unknown constellations are passed over.
+    """
     biases = []
     description: dict[str, str] = {}
     clock_signals: tuple[str, ...] = ()
@@ -119,7 +122,7 @@ def _bias(source: Source, line: str, transmitter: int, time_system: str) -> Sign
 
 
 def write_bias_sinex(product: SignalBiases, *, simulated: bool = False) -> bytes:
-    """Bias-SINEX 1.00, in nanoseconds and GPS time."""
+    """Return a Bias-SINEX 1.00 file, in nanoseconds and GPS time."""
     relative = any(bias.minus_signal for bias in product.biases)
     mode = "RELATIVE" if relative else "ABSOLUTE"
     keywords = {**product.description, "BIAS_MODE": mode, "TIME_SYSTEM": "G"}

@@ -9,7 +9,7 @@ TITLE = re.compile(r"DIFFERENTIAL \((\w\w-\w\w)\) CODE BIASES", re.IGNORECASE)
 
 
 def read_dcb(source: Source) -> CodeBiases:
-    """The GPS satellites' biases; receivers and other constellations are passed over."""
+    """Read the GPS satellites' differential code biases from one of CODE's DCB tables."""
     title = TITLE.search(source.head)
     bias_s = {}
     with AtLine(source, "bias record") as lines:

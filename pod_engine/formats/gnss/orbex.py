@@ -16,7 +16,7 @@ from pod_engine.formats.text.source import Source
 
 @dataclass(frozen=True)
 class TransmitterAttitude:
-    """Indexed [epoch, transmitter - 1, component]; NaN is missing."""
+    """GNSS satellites' quaternions, indexed [epoch, transmitter - 1, component]. NaN is missing."""
 
     time_gps: Times
     quaternion: Floats
@@ -24,7 +24,10 @@ class TransmitterAttitude:
 
 
 def read_orbex(source: Source) -> TransmitterAttitude:
-    """The ATT records. The file's rotation runs from Earth-fixed to body, so it is inverted."""
+    """Read the GNSS satellites' attitude from an ORBEX file's ATT records.
+
+    The file's rotation runs from Earth-fixed to body, so it is inverted.
+    """
     if b"-EPHEMERIS/DATA" not in source.data[-1000:]:
         raise source.cut_short()
     keywords = dict(re.findall(r"(?m)^ ([A-Z_]+) +(\S+)", source.head))

@@ -13,7 +13,7 @@ _LETTER_CODES = np.frombuffer(LETTERS.encode(), np.uint8)
 def read_transmitters(
     lines: Lines, rows: Integers, column: int, record: str
 ) -> tuple[Integers, Integers]:
-    """Those of the rows that name a known constellation at the column, and their transmitters."""
+    """Return the rows that have a GPS or Galileo id at `column`, and their transmitter numbers."""
     place, system = np.nonzero(lines.characters(rows, column)[:, None] == _LETTER_CODES)
     rows = rows[place]
     prn = lines.columns(rows, [(column + 1, column + 3)])[:, 0]
@@ -22,12 +22,12 @@ def read_transmitters(
 
 
 def transmitter_text(transmitter: Integers) -> AnyArray:
-    """Three characters for each, to write."""
+    """Return each transmitter's id, such as G07, as three characters for a writer."""
     system, prn = np.divmod(transmitter, NUMBERS_EACH)
     return fields.side_by_side(_LETTER_CODES[system, None], fields.fixed(prn, 2, fill=ZERO))
 
 
 def system_letter(transmitter: Integers) -> str:
-    """For a file's first line: M for mixed."""
+    """Return the letter of the transmitters' constellation for a header, or M if they are mixed."""
     systems = np.unique(transmitter // NUMBERS_EACH)
     return "M" if len(systems) > 1 else LETTERS[int(systems.max(initial=0))]

@@ -13,7 +13,10 @@ _PRN_COLUMNS = [(15 + 7 * index, 22 + 7 * index) for index in range(40)]
 
 @dataclass(frozen=True)
 class WideLaneBiases:
-    """To be added to the wide lane (phase minus code). Indexed [day, PRN - 1]; NaN is unknown."""
+    """Transmitters' biases that are added to the wide lane (phase minus code).
+
+    They are indexed [day, PRN - 1], and NaN is unknown.
+    """
 
     time_gps: Times
     """Noon of each day."""
@@ -21,7 +24,7 @@ class WideLaneBiases:
 
 
 def read_wide_lane_table(source: Source) -> WideLaneBiases:
-    """Every day of the table."""
+    """Read CNES/CLS's table of daily wide-lane satellite biases."""
     lines = source.lines
     rows = lines.filled_rows()
     rows = rows[lines.characters(rows, 0) != ord("#")]

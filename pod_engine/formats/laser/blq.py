@@ -29,7 +29,7 @@ class OceanLoading:
 
 
 def read_blq(source: Source) -> list[OceanLoading]:
-    """Every site, in the file's order."""
+    """Read each site's ocean loading coefficients from a BLQ file."""
     sites, centred = [], False
     name, place = "", [np.nan, np.nan]
     rows: list[list[float]] = []

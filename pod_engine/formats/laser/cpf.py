@@ -18,7 +18,11 @@ _DAY = np.timedelta64(1, "D")
 
 
 def write_cpf(orbit: Orbit, spacecraft: Spacecraft, comments: Sequence[str] = ()) -> bytes:
-    """Earth-fixed positions of the centre of mass, in UTC. An id that is not known is zero."""
+    """Return a CPF prediction for laser stations: Earth-fixed positions of the centre of mass, in
+    UTC.
+
+    An id that is not known is written as zero.
+    """
     if not np.isfinite(orbit.position_m).all():
         raise InputError(
             f"The orbit of {orbit.satellite} has gaps, which a CPF cannot hold. Export an OEM."

@@ -24,7 +24,8 @@ _NOISE = "1"
 
 
 def times_of_day_to_gps(seconds: Floats, near_utc: np.datetime64) -> Times:
-    """GPS time of UTC seconds of day, each on the day that puts it nearest to an instant."""
+    """Convert UTC seconds of day to GPS time, each on the day that puts it nearest to `near_utc`.
+    """
     if not (np.abs(seconds) < 2 * DAY_S).all():
         raise ValueError("not a time of day")
     midnight = near_utc.astype("datetime64[D]").astype("datetime64[ns]")
@@ -88,7 +89,7 @@ class _Session:
 
 
 def read_crd(source: Source) -> LaserRanges:
-    """Normal points and full-rate ranges, of every station and target in the file."""
+    """Read a CRD file's normal points and full-rate ranges, of every station and target."""
     passes = []
     skipped: Counter[str] = Counter()
     headers: dict[str, list[str]] = {}
@@ -134,7 +135,7 @@ def read_crd(source: Source) -> LaserRanges:
 
 
 def laser_ranges(source: Source, passes: list[LaserPass], skipped: Counter[str]) -> LaserRanges:
-    """The file's content, with a warning for whatever is missing from it."""
+    """Return the passes as a file's content, and warn of whatever was skipped or is missing."""
     for reason, count in skipped.items():
         source.warn(Diagnostic.note("records-skipped", f"{count} ranges were skipped: {reason}."))
     if not passes:
@@ -158,7 +159,7 @@ def laser_ranges(source: Source, passes: list[LaserPass], skipped: Counter[str])
 
 
 def write_crd(ranges: LaserRanges, *, simulated: bool = False) -> bytes:
-    """CRD 2, tagged at firing, with a weather record for each range."""
+    """Return a CRD 2 file, tagged at firing, with a weather record for each range."""
     lines = [f"00 {SIMULATED_NOTE}"] if simulated else []
     for one in ranges.passes:
         lines += _pass_lines(one)

@@ -21,7 +21,10 @@ _UNITS = {
 
 @dataclass(frozen=True)
 class Handling:
-    """One record. A bias is subtracted from what the station reported."""
+    """One record of the ILRS's data handling file.
+
+    A bias is subtracted from what the station reported.
+    """
 
     station: str
     target: str
@@ -37,7 +40,10 @@ class Handling:
 
 
 def read_data_handling(source: Source) -> list[Handling]:
-    """Without the records that only ask for a bias to be estimated."""
+    """Read the ILRS's data handling file.
+
+    Records that only ask for a bias to be estimated are left out.
+    """
     records = []
     with AtLine(source, "record of the Data Handling File") as lines:
         for block, line in block_lines(lines):

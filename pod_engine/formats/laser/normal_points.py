@@ -21,7 +21,7 @@ _NEEDED_WIDTH = 43
 
 
 def read_normal_points(source: Source) -> LaserRanges:
-    """Every pass of normal points."""
+    """Read laser normal points in the ILRS's format from before CRD."""
     blocks: list[list[tuple[int, str]]] = []
     for number, line in source.numbered_lines():
         if line.strip() in (_NORMAL_POINTS, _ENGINEERING):

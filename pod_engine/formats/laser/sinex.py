@@ -60,7 +60,10 @@ class Eccentricity:
 
 @dataclass(frozen=True)
 class PostSeismicTerm:
-    """After the epoch, amplitude times log(1 + t / relaxation) or 1 - exp(-t / relaxation)."""
+    """A station's motion after an earthquake.
+
+    It is the amplitude times log(1 + t / relaxation) or times 1 - exp(-t / relaxation).
+    """
 
     station: str
     epoch: np.datetime64
@@ -95,7 +98,10 @@ class Stations:
 
 
 def read_sinex(source: Source) -> Stations:
-    """Read by column, as negative numbers may touch their neighbours."""
+    """Read stations' positions, eccentricities and post-seismic terms from a SINEX file.
+
+    It is read by column, since a negative number may touch its neighbour.
+    """
     stations = Stations(frame=_frame(source))
     spans: dict[_Key, _Span] = {}
     estimates: dict[_Key, dict[str, float]] = defaultdict(dict)
@@ -151,7 +157,10 @@ def read_sinex(source: Source) -> Stations:
 
 
 def _frame(source: Source) -> str:
-    """As the description names it. The ITRF's post-seismic files name none, but are dated."""
+    """Return the frame that a file's description names.
+
+    The ITRF's post-seismic files name none, but are dated.
+    """
     if named := re.search(r"(?m)^ DESCRIPTION.*?(?:IT|SL)RF ?(20\d\d)", source.head):
         return named[1]
     made = re.match(r"%=SNX \S+ IGN (\d\d):", source.head)
@@ -159,7 +168,7 @@ def _frame(source: Source) -> str:
 
 
 def _value(line: str) -> float:
-    """In metres and years."""
+    """Return an estimate's value, in metres and years."""
     return finite(line[46:68]) * _UNITS[line[40:44].strip().lower()]
 
 
@@ -183,7 +192,7 @@ def _eccentricity(line: str) -> Eccentricity:
 
 
 def write_sinex(stations: Stations, *, simulated: bool = False) -> bytes:
-    """SINEX 2.02."""
+    """Return the stations as a SINEX 2.02 file."""
 
     def dated(record: StationSolution | Eccentricity, solution: str) -> str:
         span = f"{format_sinex_date(record.valid_from)} {format_sinex_date(record.valid_until)}"

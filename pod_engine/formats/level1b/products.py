@@ -25,7 +25,7 @@ _MAIN_ANTENNA, _NOT_NAVIGATION_ANTENNAS = 0, (2, 9, 11, -11)  # occultation, and
 
 
 def read_sca1b(source: Source) -> AttitudeSeries:
-    """Star-camera quaternions."""
+    """Read the star cameras' quaternions, SCA1B, which take body vectors to the inertial frame."""
     file = Level1B.open(source)
     satellite = file.satellite(1)
     source.require_wanted(satellite)
@@ -38,7 +38,10 @@ def read_sca1b(source: Source) -> AttitudeSeries:
 
 
 def read_gnv1b(source: Source) -> OrbitProduct | None:
-    """The mission's own orbit; None for its inertial twin, GNI1B."""
+    """Read the mission's Earth-fixed orbit, GNV1B.
+
+    The result is None for its inertial twin, GNI1B.
+    """
     file = Level1B.open(source)
     if file.first_word(2) == "I" or (file.binary or b"")[5:6] == b"I":
         source.warn(
@@ -56,7 +59,7 @@ def read_gnv1b(source: Source) -> OrbitProduct | None:
 
 
 def _vectors(source: Source) -> tuple[str, Floats, Floats]:
-    """The satellite, and a vector product's offsets and flags in time order."""
+    """Return a vector product's satellite, and its offsets and flags in time order."""
     file = Level1B.open(source)
     table = file.table([">i4", LETTER, *[">f8"] * 4, BITS])
     if len(table) == 0:
@@ -66,7 +69,10 @@ def _vectors(source: Source) -> tuple[str, Floats, Floats]:
 
 
 def read_vgn1b(source: Source) -> AntennaOffsets:
-    """The GPS navigation antenna's phase centres; of several, the latest."""
+    """Read the GPS antenna's phase centres in the body frame, VGN1B.
+
+    Of several, the latest is taken.
+    """
     satellite, offsets_m, flags = _vectors(source)
     by_frequency = {
         frequency: offset_m
@@ -80,13 +86,16 @@ def read_vgn1b(source: Source) -> AntennaOffsets:
 
 
 def read_vsl1b(source: Source) -> ReflectorOffset:
-    """The laser reflector's offset; of several, the latest."""
+    """Read the laser reflector's offset in the body frame, VSL1B.
+
+    Of several, the latest is taken.
+    """
     satellite, offsets_m, _ = _vectors(source)
     return ReflectorOffset(satellite, offsets_m[-1])
 
 
 def read_gps1b(source: Source) -> Observations:
-    """Code, phase and signal strength from the navigation antenna."""
+    """Read code, phase and signal strength of the navigation antenna, GPS1B."""
     file = Level1B.open(source)
     satellite = file.satellite(2)
     source.require_wanted(satellite)
@@ -128,7 +137,10 @@ def _gps_text(file: Level1B) -> Floats:
 
 
 def _gps_binary(source: Source, data: bytes) -> Floats:
-    """The same table as from text. Records differ in length, so they are walked one by one."""
+    """Return binary GPS1B as the table that its text gives.
+
+    Records differ in length, so they are walked one by one.
+    """
     layouts: dict[int, struct.Struct] = {}
     records, offset = [], 0
     padding = (np.nan,) * len(_SIGNALS)
@@ -147,6 +159,6 @@ def _gps_binary(source: Source, data: bytes) -> Floats:
 
 
 def pass_over(source: Source) -> None:
-    """Any other product is listed as unused, unless it is cut off before it can be told."""
+    """Note that a Level-1B product is not used, or refuse one that is cut before its name."""
     Level1B.open(source)
     source.warn(Diagnostic.note("file-not-used", "Podium does not use this Level-1B product."))

@@ -28,12 +28,12 @@ LETTER, BITS = "S1", "bits"
 
 
 def is_level1b(head: str) -> bool:
-    """Whether the text starts like a Level-1B file."""
+    """Return whether a text starts like a Level-1B file of GRACE or GRACE-FO."""
     return head.startswith("PRODUCER AGENCY") or (head.startswith("header:") and "GRACE" in head)
 
 
 def product_of(head: str) -> str:
-    """The product's name, or an empty one for a product that is not read."""
+    """Return the name of the product in a Level-1B header; empty for one that is not read."""
     if not is_level1b(head) or re.search(r"1A OR 1B\) *: *1A|processing_level: *1A", head):
         return ""
     return next((name for name, mark in _PRODUCT_MARKS.items() if re.search(mark, head)), "")
@@ -67,23 +67,26 @@ class Level1B:
         return cls(source, header, None, source.lines.filled_rows(first_row))
 
     def satellite(self, column: int) -> str:
-        """By the first record's letter, as JPL's header for GRACE-D's antenna says GRACE C."""
+        """Return the satellite that the first record's letter names.
+
+        The header cannot be trusted: JPL's for GRACE-D's antenna says GRACE C.
+        """
         if (letter := self.first_word(column).upper()) in ("A", "B", "C", "D"):
             return f"GRACE {letter}"
         return self.named_satellites()
 
     def named_satellites(self) -> str:
-        """The satellite or the pair, as the header gives it."""
+        """Return the satellite or the pair that the header names."""
         named = re.search(r"(?m)^ *(?:SATELLITE NAME *|platform): *(\S.*)", self.header)
         return named[1].strip() if named else ""
 
     def first_word(self, column: int) -> str:
-        """One word of the first text record; empty if there is none."""
+        """Return one word of the first text record; empty if there is none."""
         words = self.source.lines[self.rows[0]].split() if len(self.rows) else []
         return "".join(words[column : column + 1])
 
     def table(self, types: list[str]) -> Floats:
-        """One row of numbers for each record. Letters become NaN."""
+        """Return a row of numbers for each record, with NaN for letters."""
         table = self._binary_table(types) if self.binary is not None else self._text_table(types)
         self.check_count(len(table))
         return table
@@ -131,7 +134,7 @@ class Level1B:
             )
 
     def times(self, seconds: Floats, microseconds: Floats | None = None) -> Times:
-        """GPS time from seconds since noon on 2000-01-01."""
+        """Convert seconds since noon on 2000-01-01 to instants of GPS time."""
         self.require(np.abs(seconds) < 4e9)
         time = add_seconds(J2000, seconds)
         if microseconds is None:
@@ -141,7 +144,7 @@ class Level1B:
 
 
 def from_binary_digits(flags: Floats) -> Integers:
-    """The value of flags such as 00000101 that were parsed as decimal numbers."""
+    """Return the value of flags such as 00000101 that were parsed as decimal numbers."""
     distinct, index = np.unique(np.clip(flags, 0, 2e15).astype(np.int64), return_inverse=True)
     bits = np.arange(16)
     return np.asarray(((distinct[:, None] // 10**bits % 10 > 0) << bits).sum(axis=1)[index])

@@ -15,7 +15,7 @@ _PHASE_BREAK = 1
 
 
 def read_ranging(source: Source) -> RangeSeries:
-    """KBR1B or LRI1B, corrected to the instantaneous distance between the centres of mass."""
+    """Read KBR1B or LRI1B, as the instantaneous distance between the centres of mass."""
     file = Level1B.open(source)
     table = file.table([">i4", *[">f8"] * 10, *[">u2"] * 4, BITS])
     time = file.times(table[:, 0])
@@ -39,7 +39,7 @@ def _pair(named: str) -> tuple[str, ...]:
 
 
 def read_thr1b(source: Source) -> ThrusterFirings:
-    """Every firing, in time order."""
+    """Read the thrusters' firings, THR1B, in time order."""
     file = Level1B.open(source)
     table = file.table([">i4", ">i4", LETTER, LETTER, *[">u4"] * 42, BITS])
     time = file.times(table[:, 0], table[:, 1])

@@ -23,7 +23,7 @@ _RANGING_COLUMNS = (
 
 
 def write_sca1b(attitude: AttitudeSeries, *, simulated: bool = False) -> bytes:
-    """SCA1B. The epochs must be whole seconds."""
+    """Return an attitude series as an SCA1B file. Its epochs must be whole seconds."""
     time, satellite = attitude.time_gps, attitude.satellite
     return _header("SCA1B", satellite, _SCA1B_COLUMNS, len(time), simulated) + fields.to_bytes(
         _whole_seconds(time),
@@ -34,7 +34,7 @@ def write_sca1b(attitude: AttitudeSeries, *, simulated: bool = False) -> bytes:
 
 
 def write_ranging(series: RangeSeries, *, simulated: bool = False) -> bytes:
-    """KBR1B or LRI1B, as `series.instrument` says, with corrections of zero."""
+    """Return ranges as KBR1B or LRI1B, as `series.instrument` says, with corrections of zero."""
     if series.range_rate_m_s is None:
         raise ValueError("Level-1B ranging needs range rates")
     product = "LRI1B" if series.instrument == "LRI" else "KBR1B"
@@ -49,7 +49,7 @@ def write_ranging(series: RangeSeries, *, simulated: bool = False) -> bytes:
 
 
 def write_thr1b(firings: ThrusterFirings, *, simulated: bool = False) -> bytes:
-    """THR1B, with counts and totals that start from zero."""
+    """Return firings as a THR1B file, with counts and totals that start from zero."""
     on_time_ms = np.round(np.hstack([firings.attitude_on_time_s, firings.orbit_on_time_s]) * 1e3)
     table = np.hstack([np.cumsum(on_time_ms > 0, axis=0), on_time_ms, on_time_ms.cumsum(axis=0)])
     seconds, rest = np.divmod(firings.time_gps - J2000, SECOND)

@@ -26,7 +26,7 @@ _EXPECTED = {
 
 @dataclass(frozen=True)
 class Column:
-    """A title, taken apart."""
+    """One column of a table, with what its title says of it."""
 
     cell: int
     quantity: str
@@ -36,7 +36,10 @@ class Column:
 
 
 def columns_of(layout: Layout, quantities: str) -> list[Column]:
-    """Of `x y z`, say: the first whole set in one frame, and an Earth-fixed one before others."""
+    """Return the columns of quantities such as `x y z`.
+
+    The first whole set in one frame is taken, and an Earth-fixed one before others.
+    """
     found = [one for one in map(_column, range(len(layout.titles)), layout.titles) if one]
     frames = dict.fromkeys(one.frame for one in found)
     for frame in sorted(frames, key=lambda frame: frame_kind(frame or "ITRF") != "ITRF"):
@@ -66,7 +69,7 @@ def _column(cell: int, title: str) -> Column | None:
 
 
 def quaternion_cells(layout: Layout) -> list[int]:
-    """With the scalar first, as far as the titles tell."""
+    """Return the four columns of a quaternion, with the scalar first as far as the titles tell."""
     titles = [
         re.sub(r"^q(?:uat(?:ernion)?)?_?", "q", title).split("_")[0] for title in layout.titles
     ]
@@ -75,7 +78,7 @@ def quaternion_cells(layout: Layout) -> list[int]:
 
 
 def missing_titles(layout: Layout) -> str:
-    """For a table that is nearly one of ours: what it lacks."""
+    """Say which titles a table lacks to be read as an orbit, attitude or ranges."""
     given = {one.quantity for one in map(_column, range(len(layout.titles)), layout.titles) if one}
     parts = [title for title in layout.titles if re.fullmatch(r"q(uat\w*)?_?[0-4wxyzsc]", title)]
     if axes := given & set("xyz"):
@@ -98,7 +101,7 @@ def missing_titles(layout: Layout) -> str:
 
 
 def frames_named(comments: Iterable[str]) -> list[str]:
-    """The names of frames in comments, in their order. Short ones count only in capitals."""
+    """Return the frames that comments name, in their order. Short names count only in capitals."""
     text = re.sub(r"(?i)earth[- ](cent\w+[-, ]+earth[- ])?fixed", "ECEF", " ".join(comments))
     text = re.sub(r"(?i)(since|past|from epoch) J2000|non-?inertial", "", text)
     words = [
@@ -113,7 +116,7 @@ def frames_named(comments: Iterable[str]) -> list[str]:
 
 
 def orbit_frame(source: Source, names: list[str]) -> str:
-    """`ITRF`, `GCRF` or `EME2000`, from the names that a table gives its frame."""
+    """Return `ITRF`, `GCRF` or `EME2000`, from the names that a table gives its frame."""
     kinds = {frame_kind(name) for name in names}
     if len(kinds) > 1:
         listed = ", ".join(dict.fromkeys(names))
@@ -125,7 +128,9 @@ def orbit_frame(source: Source, names: list[str]) -> str:
 
 
 def attitude_convention(source: Source, comments: list[str]) -> tuple[bool, bool]:
-    """Whether the quaternions refer to the Earth-fixed frame, and take vectors to the body."""
+    """Return whether a table's quaternions refer to the Earth-fixed frame, and whether they take
+    vectors to the body.
+    """
     names = frames_named(comments)
     kinds = {"GCRF" if name in _VAGUE_FRAMES else frame_kind(name) for name in names}
     if "" in kinds:

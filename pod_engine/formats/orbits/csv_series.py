@@ -24,7 +24,7 @@ _KIND_BY_COUNT = {3: "orbit", 4: "attitude", 1: "ranging"}
 
 
 def csv_kind(source: Source) -> str:
-    """`orbit`, `attitude` or `ranging`; empty for any other file."""
+    """Return what a CSV table holds: `orbit`, `attitude` or `ranging`; empty for any other file."""
     layout = find_layout(source.head)
     if layout is None:
         return ""
@@ -40,7 +40,7 @@ def csv_kind(source: Source) -> str:
 
 
 def near_miss(source: Source) -> str:
-    """Why a table was not recognised; empty for any other file."""
+    """Say why a table was not recognised; empty for a file that is no table."""
     layout = find_layout(source.head) or timeless_layout(source.head)
     if layout is None:
         return ""
@@ -67,13 +67,16 @@ def _open(source: Source) -> tuple[Sheet, Layout]:
 
 
 def _lengths_m(sheet: Sheet, columns: list[Column], usual_m: float) -> Floats:
-    """The columns in their own units, or else in the usual one. Without titles, all numbers."""
+    """Return columns in metres, from their stated units or else from the usual one.
+
+    Without titles, all columns of numbers are taken.
+    """
     values = sheet.numbers([one.cell for one in columns] or sheet.layout.value_cells)
     return np.asarray(values * ([one.unit_m or usual_m for one in columns] or usual_m))
 
 
 def _distinct_rows(sheet: Sheet, values: Floats, wanted: Flags) -> Integers:
-    """The wanted rows in time order, without exact repeats."""
+    """Return the wanted rows in time order, without exact repeats."""
     if np.isnan(values).any(axis=1).all():
         raise sheet.error(0, "no row has all its values. Is a column empty?")
     rows = np.flatnonzero(wanted)
@@ -94,7 +97,7 @@ def _distinct_rows(sheet: Sheet, values: Floats, wanted: Flags) -> Integers:
 
 
 def _only_value(sheet: Sheet, what: str, *titles: str) -> str:
-    """Of a column that must be the same in every row; empty if there is none."""
+    """Return the value of a column that must be the same in every row; empty if there is none."""
     cells = sheet.layout.find(*titles)
     names = set(sheet.texts(cells[0])) if cells else {""}
     if len(names) > 1:
@@ -107,7 +110,11 @@ def _satellite(sheet: Sheet) -> str:
 
 
 def read_orbit_csv(source: Source) -> OrbitProduct:
-    """Earth-fixed, unless it says otherwise. Without a `satellite` column, named after the file."""
+    """Read an orbit from a CSV table.
+
+    It is Earth-fixed unless the table says otherwise. Without a `satellite` column it is named
+    after the file.
+    """
     sheet, layout = _open(source)
     require_centre_of_mass(source, sheet.comments)
     position, velocity = columns_of(layout, "x y z"), columns_of(layout, "vx vy vz")
@@ -153,7 +160,10 @@ def read_orbit_csv(source: Source) -> OrbitProduct:
 
 
 def read_attitude_csv(source: Source) -> AttitudeSeries:
-    """Quaternions from the body frame to the GCRS, unless titles or comments say otherwise."""
+    """Read quaternions from a CSV table.
+
+    They take body vectors to the GCRS, unless titles or comments say otherwise.
+    """
     sheet, layout = _open(source)
     cells = csv_columns.quaternion_cells(layout)
     said = [*sheet.comments, *(layout.titles[cell].replace("_", " ").upper() for cell in cells)]
@@ -181,7 +191,7 @@ def read_attitude_csv(source: Source) -> AttitudeSeries:
 
 
 def read_range_csv(source: Source) -> RangeSeries:
-    """Ranges between centres of mass, with `range_rate_m_s` and `phase_break` if given."""
+    """Read ranges between two centres of mass from a CSV table, with any rates and phase breaks."""
     sheet, layout = _open(source)
     ranges = columns_of(layout, "range")
     unit_m = (ranges and ranges[0].unit_m) or stated_unit_m(sheet.comments) or 1.0

@@ -18,7 +18,10 @@ ROOT = re.compile(r"<(\w+:)?Earth_(Explorer|Observation)_File\b")
 
 
 def read_eof(source: Source) -> OrbitProduct:
-    """States that are not of nominal quality are kept, with a warning."""
+    """Read an Earth Explorer orbit file.
+
+    States that are not of nominal quality are kept, with a warning.
+    """
     root, error = xml_tree(source), by_number(source)
     states = list(root.iter("OSV"))
     if not states:

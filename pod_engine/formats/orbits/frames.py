@@ -32,12 +32,15 @@ _SAMPLES = 200
 
 
 def frame_kind(name: str) -> str | None:
-    """`ITRF`, `GCRF` or `EME2000`; empty for a frame that is not converted; None for no frame."""
+    """Return which of `ITRF`, `GCRF` and `EME2000` a name stands for.
+
+    The result is empty for a frame that is not converted, and None for a name that is no frame's.
+    """
     return next((kind for kind, p in _FRAMES.items() if re.fullmatch(p, name, re.IGNORECASE)), None)
 
 
 def unknown_frame(source: Source, name: str, line: int | None = None) -> InputError:
-    """The refusal that quotes what the file says."""
+    """Return the error for a frame that Podium does not convert, quoting the file."""
     cause = (
         f"its frame is {name[:40]!r}. Supply it in the ITRF, the GCRF or EME2000, and name that."
     )
@@ -45,7 +48,10 @@ def unknown_frame(source: Source, name: str, line: int | None = None) -> InputEr
 
 
 def frame_name(source: Source, name: str, line: int | None = None) -> str:
-    """For a format that must name its frame. A realisation gets the five letters of SP3."""
+    """Return the frame that a file names, or raise InputError.
+
+    A realisation of the ITRS gets its five letters of SP3.
+    """
     kind = frame_kind(name)
     if not kind:
         raise unknown_frame(source, name, line)
@@ -54,12 +60,15 @@ def frame_name(source: Source, name: str, line: int | None = None) -> str:
 
 
 def eme2000_to_gcrf() -> Floats:
-    """The frame bias."""
+    """Return the frame bias: the matrix that takes EME2000 vectors to the GCRF."""
     return np.asarray(erfa.bp06(J2000_JULIAN_DATE, 0.0)[0].T)
 
 
 def earth_fixed(orbit: Orbit, tables: Sequence[OrientationTable]) -> Orbit:
-    """From a celestial frame, by rotation alone, as the programs that write such files do."""
+    """Rotate an orbit from a celestial frame to the Earth-fixed one.
+
+    Its origin is not moved, as in the programs that write such files.
+    """
     if orbit.frame not in CELESTIAL:
         return orbit
     bias = eme2000_to_gcrf() if orbit.frame == "EME2000" else np.eye(3)
@@ -77,7 +86,7 @@ def earth_fixed(orbit: Orbit, tables: Sequence[OrientationTable]) -> Orbit:
 
 
 def crust_fixed(product: OrbitProduct, tables: Sequence[OrientationTable]) -> OrbitProduct:
-    """The orbits in the frame of the stations, whatever the file has them in."""
+    """Return the orbits in the stations' frame, whatever axes and origin their file has."""
     orbits = {name: earth_fixed(orbit, tables) for name, orbit in product.orbits.items()}
     if product.about_mass_centre and orbits:
         time_gps = next(iter(orbits.values())).time_gps  # an SP3 file's orbits share their epochs
@@ -89,14 +98,18 @@ def crust_fixed(product: OrbitProduct, tables: Sequence[OrientationTable]) -> Or
 
 
 def celestial(series: AttitudeSeries, tables: Sequence[OrientationTable]) -> AttitudeSeries:
-    """Quaternions that take body vectors to the GCRS."""
+    """Convert Earth-fixed quaternions to ones that take body vectors to the GCRS."""
     to_celestial = earth_rotation(series.time_gps, tables).to_terrestrial.transpose(0, 2, 1)
     quaternion = quaternions(to_celestial @ rotation_matrices(series.quaternion))
     return AttitudeSeries(series.satellite, series.time_gps, quaternion)
 
 
 def plausible(source: Source, orbit: Orbit) -> Orbit:
-    """Refuse positions that move as in another frame; drop velocities that are not theirs."""
+    """Return an orbit after checking its motion.
+
+    Positions that move as in another frame are refused, and velocities that are not theirs are
+    dropped.
+    """
     known = np.isfinite(orbit.position_m[:, 0])
     samples = _motion(orbit.time_gps[known], orbit.position_m[known])
     if samples is None:
@@ -133,7 +146,7 @@ def plausible(source: Source, orbit: Orbit) -> Orbit:
 def _motion(
     time_gps: Times, position_m: Floats
 ) -> tuple[np.ndarray, Floats, Floats, Floats] | None:
-    """Some rows, with their states and accelerations by differences over about a minute."""
+    """Return a sample of rows, with states and accelerations by differences over about a minute."""
     if len(time_gps) < 5 or not (radius_m := np.median(norm(position_m))) > 1e6:
         return None
     step_rad = typical_step_s(time_gps) * np.sqrt(EARTH_GM_M3_S2 / radius_m**3)

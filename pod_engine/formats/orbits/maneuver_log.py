@@ -13,7 +13,7 @@ _BURN_FIELDS = 15
 
 
 def read_maneuver_log(source: Source) -> ManeuverLog:
-    """Each line dates the middle of its burns, in TAI."""
+    """Read an operator's log of maneuvers. Each line dates the middle of its burns, in TAI."""
     names, middles, rows = set(), [], []
     with AtLine(source, "maneuver record") as lines:
         for line in lines:

@@ -44,7 +44,10 @@ class _Segment:
 
 
 def read_oem_text(source: Source) -> OrbitProduct:
-    """Accelerations and covariances are passed over."""
+    """Read the orbits of a CCSDS OEM in text form.
+
+    Accelerations and covariances are passed over.
+    """
     header: dict[str, str] = {}
     blocks: list[tuple[dict[str, str], dict[str, int], list[int], list[str]]] = []
     comments, part = [], "header"
@@ -90,7 +93,7 @@ def _by_line(source: Source, rows: list[int]) -> Error:
 
 
 def read_oem_xml(source: Source) -> OrbitProduct:
-    """Also those inside a combined navigation message."""
+    """Read the orbits of a CCSDS OEM in XML, also inside a combined navigation message."""
     root, error, segments = xml_tree(source), by_number(source), []
     found = [one for message in root.iter("oem") for one in message.iterfind("body/segment")]
     _require_few_segments(source, len(found))
@@ -161,7 +164,10 @@ def _arc(source: Source, segment: _Segment) -> Orbit:
 
 
 def _joined(source: Source, arcs: list[Orbit]) -> Orbit:
-    """Each segment holds from its start on: at a burn, that gives the velocity after it."""
+    """Join one satellite's segments.
+
+    Each holds from its start on, so at a burn the velocity is the one after it.
+    """
     arcs = sorted(arcs, key=lambda arc: arc.time_gps[0])
     frames = {arc.frame for arc in arcs}
     if len(frames) > 1 and frames.intersection(CELESTIAL):

@@ -31,7 +31,10 @@ def write_oem(
     orientation: Sequence[OrientationTable] = (),
     comments: Sequence[str] = (),
 ) -> bytes:
-    """One segment for each stretch without a gap. A celestial `frame` needs the `orientation`."""
+    """Return an orbit as a CCSDS OEM, with a segment for each stretch without a gap.
+
+    A celestial `frame` needs the Earth's `orientation`.
+    """
     notes = [*comments, "The orbit of the centre of mass"]
     if orbit.velocity_m_s is None:
         notes.append("The velocities are derived from the positions")
@@ -83,7 +86,10 @@ def _stretches(orbit: Orbit) -> list[AnyArray]:
 
 
 def _change_of_frame(time_gps: Times, frame: str, tables: Sequence[OrientationTable]) -> Floats:
-    """Matrices for Earth-fixed states: the rotation alone, which every reader can undo."""
+    """Return the matrices that take Earth-fixed states to `frame`.
+
+    They only rotate, which every reader can undo.
+    """
     change = np.tile(np.eye(6), (len(time_gps), 1, 1))
     if frame in CELESTIAL:
         rotation = earth_rotation(time_gps, tables).without_origin()
@@ -96,13 +102,13 @@ def _change_of_frame(time_gps: Times, frame: str, tables: Sequence[OrientationTa
 
 
 def _realisation(frame: str) -> str:
-    """The ITRF behind a name of SP3, such as IGb08."""
+    """Return the ITRF behind a name of SP3, such as IGb08."""
     year = re.fullmatch(r"(?i)(?:IG[SBC]|ITR|SLR)(00|05|08|14|20)", frame)
     return f"ITRF20{year[1]}" if year else "ITRF"
 
 
 def _epochs(time_gps: Times) -> AnyArray:
-    """To the nanosecond where that matters; second 60 in a leap second."""
+    """Format epochs, to the nanosecond where that matters, and with second 60 in a leap second."""
     time_utc = gps_to_utc(time_gps)
     leaping = utc_to_gps(time_utc) != time_gps
     whole_us = not (time_gps.astype(np.int64) % 1000).any()
@@ -130,7 +136,10 @@ def _metadata(name: str, object_id: str, frame: str, epochs: AnyArray) -> bytes:
 
 
 def _covariances(time_gps: Times, matrices_km: Floats) -> bytes:
-    """One a minute, and the last. All 16 digits: a prediction's is nearly singular."""
+    """Format one covariance a minute, and the last.
+
+    All 16 digits are kept, since a prediction's matrix is nearly singular.
+    """
     minute = seconds_since(time_gps, time_gps[0].astype("datetime64[D]")) // _COVARIANCE_STEP_S
     due = np.r_[True, np.diff(minute) > 0]
     due[-1] = True

@@ -27,7 +27,7 @@ UNLISTED_ID = "L99"  # for a satellite without an id, whose name then stands in 
 
 
 def read_sp3(source: Source) -> OrbitProduct:
-    """Every satellite's orbit on the file's epochs, keyed by id, in GPS time."""
+    """Read every satellite's orbit and clock from an SP3 file, keyed by id, in GPS time."""
     lines = source.lines
     rows = lines.filled_rows()
     epoch_rows = lines.starting_with(b"*", rows)
@@ -101,7 +101,7 @@ def read_sp3(source: Source) -> OrbitProduct:
 
 
 def _frame(source: Source, name: str, line: int) -> str:
-    """A realisation of the ITRS keeps its own name."""
+    """Return the frame that the header names. A realisation of the ITRS keeps its name."""
     kind = frame_kind(name)
     if kind == "":
         raise unknown_frame(source, name, line)
@@ -109,7 +109,10 @@ def _frame(source: Source, name: str, line: int) -> str:
 
 
 def _ids(source: Source, rows: Integers) -> Integers:
-    """The system letter's code times 100, plus the number. A blank letter means GPS."""
+    """Return each record's satellite as its letter's code times 100 plus its number.
+
+    A blank letter means GPS.
+    """
     letter = source.lines.characters(rows, 1).astype(np.int64)
     letter = np.where(letter == SPACE, ord("G"), letter & ~32)
     number = source.lines.columns(rows, [(2, 4)])[:, 0]
@@ -119,7 +122,7 @@ def _ids(source: Source, rows: Integers) -> Integers:
 
 
 def _values(source: Source, rows: Integers) -> Floats:
-    """A vector and a clock for each record, with NaN for the no-values."""
+    """Return a vector and a clock for each record, with NaN for the no-values."""
     lines = source.lines
     values = lines.columns(rows, _FIELDS)
     width = lines.end[rows] - lines.start[rows]
@@ -158,7 +161,10 @@ def write_sp3(
     agency: str = OWN_AGENCY,
     antenna_model: str = "",
 ) -> bytes:
-    """SP3-d on the union of the orbits' epochs. Each `Orbit.satellite` is an id such as L10."""
+    """Return an SP3-d file on the union of the orbits' epochs.
+
+    Each `Orbit.satellite` must be an id such as L10.
+    """
     if not orbits or not all(re.fullmatch(r"[A-Z]\d\d", orbit.satellite) for orbit in orbits):
         raise ValueError("SP3 needs at least one orbit, each with an id such as L10")
     time = np.unique(np.concatenate([orbit.time_gps for orbit in orbits]))

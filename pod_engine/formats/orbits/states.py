@@ -21,12 +21,13 @@ Error = Callable[[int, str], InputError]
 
 
 def by_number(source: Source) -> Error:
-    """For XML, whose elements have no line numbers."""
+    """Return a maker of errors that name a state by its number, since XML elements have no lines.
+    """
     return lambda index, cause: InputError(f"state {index + 1}: {cause}", source.name)
 
 
 def ccsds_epochs(source: Source, texts: Sequence[str], system: str, error: Error) -> Times:
-    """GPS time of calendar or day-of-year epochs; right inside a leap second."""
+    """Convert calendar or day-of-year epochs to GPS time, correctly also inside a leap second."""
     fields = np.zeros((len(texts), 7))
     for index, text in enumerate(texts):
         if match := _EPOCH.fullmatch(text):
@@ -46,7 +47,7 @@ def ccsds_epochs(source: Source, texts: Sequence[str], system: str, error: Error
 def xml_states_si(
     states: Sequence[Element], tags: Sequence[str], usual_unit: str, error: Error
 ) -> Floats:
-    """The named children of each element, in the unit that each child states."""
+    """Return the named children of each element in SI units, from the unit that each one states."""
     values = np.empty((len(states), len(tags)))
     for index, state in enumerate(states):
         children = {child.tag: child for child in state}

@@ -29,7 +29,10 @@ _WHOLE_VALUE_AT_END = re.compile(r"[EeDd][-+]\d\d+$")
 
 
 def read_clock(source: Source) -> ClockProduct:
-    """The transmitters' clocks; stations and unknown constellations are passed over."""
+    """Read the GNSS satellites' clocks from a RINEX clock file.
+
+    Stations and unknown constellations are passed over.
+    """
     header = read_header(source)
     lines = source.lines
     body = np.arange(header.end, len(lines))
@@ -71,7 +74,8 @@ def _antenna_model(header: Header) -> str:
 
 
 def _wide_lane_biases(source: Source, header: Header) -> dict[int, float]:
-    """CNES/CLS write `WL G01 <date> <count> <cycles> <bands>` as comments."""
+    """Read the biases, in cycles, of CNES/CLS's comments `WL G01 <date> <count> <cycles> <bands>`.
+    """
     biases = {}
     with AtLine(source, "header: a wide-lane bias cannot be read", header.end):
         for words in (line.split() for line in header.all("COMMENT") if line.startswith("WL ")):
@@ -86,7 +90,8 @@ def _clock_bands(transmitter: int) -> str:
 
 
 def write_clock(clocks: ClockProduct, *, simulated: bool = False, agency: str = "POD") -> bytes:
-    """RINEX clock 3.00, with wide-lane biases in the header as CNES/CLS write them."""
+    """Return a RINEX clock 3.00 file, with wide-lane biases in the header as CNES/CLS write them.
+    """
     epoch, slot = np.nonzero(~np.isnan(clocks.offset_s))
     names = [f"{transmitter_name(index + 1)} " for index in np.unique(slot)]
     start = fields.date_text(clocks.time_gps[0], 6)

@@ -19,7 +19,10 @@ _VERSION_2_GPS = {
 
 @dataclass
 class Layout:
-    """Event records may change it in mid-file. The dictionaries go by the system's letter."""
+    """How an observation file's records are laid out, which an event record may change in mid-file.
+
+    The dictionaries go by the constellation's letter.
+    """
 
     version: int
     compact: bool
@@ -34,7 +37,7 @@ class Layout:
     """[GPS PRN, L1 or L2]: the wavelength factor is 2."""
 
     def signals(self, system: Constellation) -> list[str]:
-        """The RINEX 3 name of each type; empty for one that is not a code, phase or strength."""
+        """Return each type's RINEX 3 name; empty for one that is not a code, phase or strength."""
         types = self.types.get(system.letter, [])
         names = {
             kind + band.digit: f"{kind}{band.digit}X" for kind in "CLS" for band in system.bands
@@ -56,7 +59,7 @@ class Layout:
 
 
 def file_layout(source: Source, header: Header) -> Layout:
-    """From a whole header."""
+    """Return the layout that an observation file's header describes."""
     with AtLine(source, "RINEX header", header.end):
         # The line may go on from the cut record of a file before.
         version = int(float(header.first("RINEX VERSION / TYPE")[-60:][:9]))
@@ -89,7 +92,7 @@ def file_layout(source: Source, header: Header) -> Layout:
 
 
 def update_layout(source: Source, layout: Layout, header: Header) -> None:
-    """Take in the lines of a header or of an event record."""
+    """Change a layout according to the lines of a header or of an event record."""
     with AtLine(source, "RINEX header", header.end):
         for letter in (system.letter for system in CONSTELLATIONS):
             if layout.version == 2:
@@ -117,7 +120,7 @@ def update_layout(source: Source, layout: Layout, header: Header) -> None:
 
 
 def corrected_systems(header: Header, what: str) -> str:
-    """The letters of the systems to which `DCBS` or `PCVS` were applied."""
+    """Return the letters of the constellations to which `DCBS` or `PCVS` were applied."""
     lines = header.all(f"SYS / {what} APPLIED")
     return "".join(
         system.letter
@@ -128,7 +131,7 @@ def corrected_systems(header: Header, what: str) -> str:
 
 
 def _lines_of(letter: str, lines: list[str]) -> list[str]:
-    """One system's lines of a header record, with their continuations."""
+    """Return one constellation's lines of a header record, with their continuations."""
     system, chosen = "", []
     for line in lines:
         system = line[:1].strip().upper() or system
@@ -138,7 +141,7 @@ def _lines_of(letter: str, lines: list[str]) -> list[str]:
 
 
 def _vector(source: Source, header: Header, label: str) -> Vector | None:
-    """None if it is blank or zero, which is how writers say that they do not know."""
+    """Return a header's vector, or None if it is blank or zero, which stands for unknown."""
     with AtLine(source, f"RINEX header: its {label} is not three numbers", header.end):
         x, y, z = map(finite, header.first(label).split() or ["0"] * 3)
     return (x, y, z) if x or y or z else None

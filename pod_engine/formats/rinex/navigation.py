@@ -40,7 +40,10 @@ _MESSAGES = ("LNAV", "INAV", "FNAV")
 
 @dataclass(frozen=True)
 class BroadcastEphemerides:
-    """One value a message in each array. The elements are those of IS-GPS-200, table 20-III."""
+    """GPS and Galileo broadcast messages, with one value a message in each array.
+
+    The elements are those of IS-GPS-200, table 20-III.
+    """
 
     transmitter: Integers
     time_gps: Times
@@ -83,7 +86,10 @@ def _second_of_week(time: Times) -> Floats:
 
 
 def _nearest(time: Times, second_of_week: Floats) -> Times:
-    """Week numbers are often wrong or taken modulo 1024, so the clock's date gives the week."""
+    """Return the instants nearest to `time` that have these seconds of the week.
+
+    Week numbers are often wrong or taken modulo 1024, so they are not used.
+    """
     ahead_s = (second_of_week - _second_of_week(time) + WEEK_S / 2) % WEEK_S - WEEK_S / 2
     return add_seconds(time, ahead_s)
 
@@ -102,7 +108,7 @@ def _as_gps_has_them(table: Floats, galileo: Flags) -> None:
 
 
 def read_navigation(source: Source) -> BroadcastEphemerides:
-    """The messages in the file's order; other constellations and messages are passed over."""
+    """Read the GPS and Galileo messages of a RINEX navigation file, in its order."""
     header = read_header(source)
     with AtLine(source, "RINEX header", 1):
         version = int(float(header.first("RINEX VERSION / TYPE")[:9]))
@@ -151,7 +157,7 @@ def read_navigation(source: Source) -> BroadcastEphemerides:
 
 
 def write_navigation(messages: BroadcastEphemerides, *, simulated: bool = False) -> bytes:
-    """RINEX 3.04."""
+    """Return broadcast messages as a RINEX 3.04 navigation file."""
     table = np.zeros((len(messages.transmitter), _FIT_HOURS + 1))
     for name, slot in _SLOTS.items():
         table[:, slot] = getattr(messages, name)

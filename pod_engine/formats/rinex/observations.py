@@ -23,7 +23,10 @@ _MOST_CUTS = 100  # more are no restarts of a logger, but a damaged file
 
 
 def read_observations(source: Source) -> Observations:
-    """The records of the known constellations. An epoch that is cut short is left out."""
+    """Read the GPS and Galileo records of a RINEX observation file, plain or compact.
+
+    An epoch that is cut short is left out.
+    """
     if source.data.endswith(b"\0"):  # what a file system leaves of a block after a power cut
         _shorten(source, source.data.rstrip(b"\0"))
     header = read_header(source)
@@ -69,7 +72,9 @@ def read_observations(source: Source) -> Observations:
 
 
 def _flag_resolved_half_cycles(read: Observations) -> None:
-    """The phase may step by half a cycle where that flag comes or goes."""
+    """Flag a loss of lock wherever the half-cycle flag comes or goes, since the phase may step
+    there.
+    """
     for signal, halved in read.half_cycle.items():
         rows = np.argsort(read.transmitter, kind="stable")
         same = np.diff(read.transmitter[rows]) == 0
@@ -122,7 +127,10 @@ def _read_run(
 
 
 def _after_cut(source: Source, layout: Layout, epoch_row: int, row: int, status: int) -> int:
-    """Where the next epoch or file begins within a cut epoch. Other damage is refused."""
+    """Return the row at which the next epoch or file begins within a cut epoch.
+
+    Other damage is refused.
+    """
     lines = source.lines
     last = len(lines) - 1 if status == records.TRUNCATED else min(row + 1, len(lines) - 1)
     for later in range(epoch_row + 1, last + 1):

@@ -13,7 +13,10 @@ from pod_engine.formats.text.lines import SPACE, ZERO
 
 
 def write_observations(observations: Observations, *, simulated: bool = False) -> bytes:
-    """The records, which must be sorted by time. RINEX rounds to 1 mm and 0.001 cycle."""
+    """Return observations, sorted by time, as a RINEX 3 file.
+
+    RINEX rounds to 1 mm and 0.001 cycle.
+    """
     time, first, count = np.unique(observations.time_gps, return_index=True, return_counts=True)
     types, width = {}, 3 + 16 * len(observations.values)
     text = np.zeros((len(observations.transmitter), width), dtype=np.uint8)
@@ -32,7 +35,7 @@ def write_observations(observations: Observations, *, simulated: bool = False) -
 def _records(
     observations: Observations, system: Constellation, rows: Flags
 ) -> tuple[list[str], AnyArray]:
-    """The signals that one system's records have, and their text."""
+    """Return the signals that one constellation's records have, and the records' text."""
     own, signals = observations.take(rows), []
     prn = fields.fixed(own.transmitter % NUMBERS_EACH, 2, fill=ZERO)
     parts: list[AnyArray | bytes] = [system.letter.encode(), prn]

@@ -19,12 +19,12 @@ _GPS_MINUS_SYSTEM_S = dict.fromkeys(("GPS", "GAL", "QZS", "IRN"), 0.0) | {
 
 
 def full_year(year: Floats) -> Floats:
-    """Two-digit years stand for 1980 to 2079."""
+    """Expand two-digit years, which stand for 1980 to 2079."""
     return np.where(year < 80, year + 2000, np.where(year < 100, year + 1900, year))
 
 
 def valid_dates(fields: Floats) -> Flags:
-    """Whether each row of year, month, day, hour, minute, second is a date."""
+    """Return whether each row of year, month, day, hour, minute and second is a date."""
     valid: Flags = np.asarray(((fields >= _LOWEST) & (fields <= _HIGHEST)).all(axis=1))
     late = np.flatnonzero(valid & (fields[:, 2] > 28))
     month = _months(fields[late])
@@ -38,13 +38,13 @@ def _months(fields: Floats) -> Times:
 
 
 def minute_starts(fields: Floats) -> Times:
-    """The instants of such rows, without their seconds."""
+    """Convert rows of year, month, day, hour and minute to instants. Any seconds are ignored."""
     minutes = ((fields[:, 2] - 1) * 1440 + fields[:, 3] * 60 + fields[:, 4]).astype(np.int64)
     return np.asarray(_months(fields).astype("datetime64[ns]") + minutes * 60 * SECOND)
 
 
 def instant(*fields: float) -> np.datetime64:
-    """One date from year, month, day and, if given, hour, minute, second; else ValueError."""
+    """Return the instant of a year, month, day and any time of day, or raise ValueError."""
     row = np.array([[*fields, 0, 0, 0][:6]], dtype=np.float64)
     if len(fields) < 3 or not valid_dates(row)[0]:
         raise ValueError(f"not a date: {fields}")
@@ -53,7 +53,7 @@ def instant(*fields: float) -> np.datetime64:
 
 
 def to_gps(source: Source, time: Times, system: str) -> Times:
-    """GPS time of instants in one of the time systems that RINEX and SP3 name."""
+    """Convert instants to GPS time from one of the time systems that RINEX and SP3 name."""
     if system in ("UTC", "GLO"):  # both formats tag GLONASS epochs in UTC
         return time + gps_minus_utc_s(time) * SECOND
     if system not in _GPS_MINUS_SYSTEM_S:
@@ -70,14 +70,17 @@ def epochs_gps(
     system: str = "GPS",
     days_early: Flags | int = 0,
 ) -> Times:
-    """GPS time of rows of year, month, day, hour, minute, second; right inside a leap second."""
+    """Convert rows of year, month, day, hour, minute and second to GPS time.
+
+    An epoch inside a leap second comes out right, and an impossible date is refused with its line.
+    """
     source.lines.require(rows, valid_dates(fields), "date")
     minutes = minute_starts(fields) - days_early * np.timedelta64(1, "D")
     return add_seconds(to_gps(source, minutes, system), fields[:, 5])
 
 
 def calendar_fields(time: Times) -> Floats:
-    """Rows of year, month, day, hour, minute, second."""
+    """Split instants into rows of year, month, day, hour, minute and second."""
     month = time.astype("datetime64[M]")
     months = month.astype(np.int64)
     minutes, nanoseconds = np.divmod((time - month).astype("m8[ns]").astype(np.int64), 60 * 10**9)
@@ -86,7 +89,7 @@ def calendar_fields(time: Times) -> Floats:
 
 
 def first_of_each(time: Times) -> Integers:
-    """Indices that sort the instants and keep the first of any that repeat."""
+    """Return the indices that sort the instants and keep the first of any that repeat."""
     if (time[1:] > time[:-1]).all():
         return np.arange(len(time))
     return np.unique(time, return_index=True)[1]

@@ -46,7 +46,10 @@ def _format(values: Floats, decimals: int, fill: int, out: AnyArray) -> bool:
 
 
 def fixed(values: AnyArray, width: int, decimals: int = 0, fill: int = SPACE) -> AnyArray:
-    """Fortran's F format; NaN is left blank. `fill=ZERO` pads values that are not negative."""
+    """Format numbers as Fortran's F does, a row of characters each.
+
+    NaN is left blank. `fill=ZERO` pads values that are not negative.
+    """
     out = np.full((len(values), width), SPACE, dtype=np.uint8)
     if not _format(np.array(values, dtype=np.float64), decimals, fill, out):
         raise ValueError(f"a value does not fit in {width} columns")
@@ -54,7 +57,7 @@ def fixed(values: AnyArray, width: int, decimals: int = 0, fill: int = SPACE) ->
 
 
 def scientific(values: Floats, width: int, decimals: int) -> AnyArray:
-    """Fortran's ES format; NaN is left blank."""
+    """Format numbers as Fortran's ES does, a row of characters each. NaN is left blank."""
     size = np.abs(values)
     exponent = np.floor(np.log10(np.where(size >= 1e-99, size, 1.0)))
     exponent += np.round(size / 10.0**exponent, decimals) >= 10
@@ -66,7 +69,7 @@ def scientific(values: Floats, width: int, decimals: int) -> AnyArray:
 
 
 def texts(values: list[bytes]) -> AnyArray:
-    """Texts, padded to the longest with zero bytes, which `to_bytes` drops."""
+    """Return texts as rows of characters, padded with zero bytes, which `to_bytes` drops."""
     column = np.array(values, dtype=np.bytes_)
     return column.view(np.uint8).reshape(len(values), column.itemsize)
 
@@ -85,7 +88,7 @@ def side_by_side(*parts: AnyArray | bytes) -> AnyArray:
 
 
 def date(time: Times, decimals: int, fill: int = SPACE) -> AnyArray:
-    """`yyyy mm dd hh mm ss.s`, rounded so that no second reads 60."""
+    """Format instants as `yyyy mm dd hh mm ss.s`, rounded so that no second reads 60."""
     step_ns = 10 ** (9 - decimals)
     rounded = (time.astype("datetime64[ns]").astype(np.int64) + step_ns // 2) // step_ns * step_ns
     year, *middle, second = calendar_fields(rounded.astype("datetime64[ns]")).T
@@ -94,10 +97,10 @@ def date(time: Times, decimals: int, fill: int = SPACE) -> AnyArray:
 
 
 def date_text(time: np.datetime64, decimals: int) -> str:
-    """One such date."""
+    """Format one instant as `yyyy mm dd hh mm ss.s`."""
     return date(np.array([time]), decimals).tobytes().decode()
 
 
 def to_bytes(*parts: AnyArray | bytes) -> bytes:
-    """The rows as lines."""
+    """Join formatted fields side by side, and return their rows as lines of text."""
     return side_by_side(*parts, b"\n").tobytes().replace(b"\0", b"")

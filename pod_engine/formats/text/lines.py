@@ -15,7 +15,7 @@ _POWERS_OF_TEN = np.array([float(f"1e{exponent}") for exponent in range(309)])
 
 @kernel
 def parse_number(text: AnyArray, first: int, stop: int) -> float:
-    """The Fortran-style number in text[first:stop]; NaN if blank, infinity if it is no number."""
+    """Parse the Fortran-style number in text[first:stop]: NaN if blank, infinity if no number."""
     while first < stop and text[unsigned(first)] <= SPACE:
         first += 1
     while first < stop and text[unsigned(stop - 1)] <= SPACE:
@@ -112,35 +112,35 @@ class Lines:
             return line.decode("latin-1").rstrip()
 
     def row_at(self, offset: int) -> int:
-        """The row that holds a byte."""
+        """Return the row that holds the byte at an offset."""
         return int(np.searchsorted(self.end, offset))
 
     def characters(self, rows: Integers, column: int) -> AnyArray:
-        """The byte in one column of each row; a blank where the row is shorter."""
+        """Return the byte in one column of each row, or a blank where the row is shorter."""
         index = self.start[rows] + column
         return np.where(index < self.end[rows], self.text.take(index, mode="clip"), SPACE)
 
     def starting_with(self, prefix: bytes, rows: Integers) -> Integers:
-        """Those of the rows that begin with the prefix."""
+        """Return those of the rows that begin with the prefix."""
         for column, character in enumerate(prefix):
             rows = rows[self.characters(rows, column) == character]
         return rows
 
     def filled_rows(self, first: int = 0) -> Integers:
-        """The rows from `first` on that are not blank."""
+        """Return the rows from `first` on that are not blank."""
         rows = np.arange(first, len(self))
         indented = rows[self.characters(rows, 0) <= SPACE]
         blank = indented[np.isnan(self.words(indented, 1)[:, 0])]
         return np.delete(rows, blank - first)
 
     def columns(self, rows: Integers, spans: Sequence[tuple[int, int]]) -> Floats:
-        """Numbers in fixed columns: NaN where blank, infinity where not a number."""
+        """Parse numbers in fixed columns: NaN where blank, infinity where not a number."""
         out = np.empty((len(rows), len(spans)))
         _parse_columns(self.text, self.start[rows], self.end[rows], np.array(spans), out)
         return out
 
     def words(self, rows: Integers, count: int, skip: int = 0) -> Floats:
-        """Blank-separated numbers after `skip` words: NaN if absent, infinity if not a number."""
+        """Parse `count` numbers after `skip` words: NaN if absent, infinity if not a number."""
         out = np.empty((len(rows), count))
         _parse_words(self.text, self.start[rows], self.end[rows], skip, out)
         return out

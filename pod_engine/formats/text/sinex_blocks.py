@@ -14,7 +14,10 @@ from pod_engine.formats.text.source import AtLine
 
 
 def block_lines(lines: AtLine) -> Iterator[tuple[str, str]]:
-    """Each data line with its block's name. A file that ends inside a block is refused."""
+    """Yield each data line of a SINEX file with its block's name.
+
+    A file that ends inside a block is refused.
+    """
     block, seen = "", False
     for line in lines:
         if line[0] == "+":
@@ -38,7 +41,10 @@ def block_lines(lines: AtLine) -> Iterator[tuple[str, str]]:
 
 @lru_cache(maxsize=256)
 def sinex_date(text: str) -> np.datetime64 | None:
-    """From year:day:second. All zeros stand for an open end."""
+    """Parse a date of the form year:day:second.
+
+    All zeros stand for an open end, which gives None.
+    """
     year, day, second = map(int, text.split(":"))
     if year == day == 0:
         return None
@@ -49,7 +55,7 @@ def sinex_date(text: str) -> np.datetime64 | None:
 
 
 def format_sinex_date(time: np.datetime64 | None, year_digits: int = 2) -> str:
-    """The reverse of `sinex_date`."""
+    """Format an instant as year:day:second, or an open end as zeros."""
     if time is None:
         return "0" * year_digits + ":000:00000"
     year = time.astype("datetime64[Y]")
@@ -58,7 +64,7 @@ def format_sinex_date(time: np.datetime64 | None, year_digits: int = 2) -> str:
 
 
 def format_blocks(first: str, blocks: dict[str, list[str]], last: str, simulated: bool) -> bytes:
-    """A whole file, without the blocks that are empty."""
+    """Return a SINEX file of these blocks, less the empty ones, between its first and last line."""
     lines = [first]
     for name, body in {"FILE/COMMENT": [f" {SIMULATED_NOTE}"] * simulated, **blocks}.items():
         lines += [f"+{name}", *body, f"-{name}"] if body else []

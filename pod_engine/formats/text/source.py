@@ -23,7 +23,8 @@ class NotWantedError(Exception):
 
 
 def decode(data: bytes) -> str:
-    """UTF-8 where that is valid, else Latin-1, so that columns count characters in both."""
+    """Decode text as UTF-8 where that is valid, else as Latin-1, so that columns count characters.
+    """
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
@@ -31,7 +32,7 @@ def decode(data: bytes) -> str:
 
 
 def finite(text: str) -> float:
-    """A number, perhaps with Fortran's D exponent; ValueError for anything else."""
+    """Parse a number, perhaps with Fortran's D exponent. Raise ValueError for anything else."""
     value = float(text.upper().replace("D", "E"))
     if not math.isfinite(value):
         raise ValueError(text)
@@ -74,7 +75,7 @@ class Source:
         return Lines(self.name, self.data)
 
     def numbered_lines(self) -> Iterator[tuple[int, str]]:
-        """The lines that are not blank, numbered from 1, for small files."""
+        """Yield the lines that are not blank, numbered from 1. This is for small files."""
         for number, line in enumerate(decode(self.data).split("\n"), start=1):
             if line.strip():
                 yield number, line.rstrip()
@@ -85,11 +86,11 @@ class Source:
             self.diagnostics.append(diagnostic)
 
     def damaged(self, cause: str, line: int | None = None) -> InputError:
-        """The error for a file that breaks its format."""
+        """Return the error for a file that breaks its format."""
         return InputError(f"{cause}. {FETCH_AGAIN}", self.name, line)
 
     def cut_short(self) -> InputError:
-        """The error for a file that stops inside a header or a record."""
+        """Return the error for a file that stops inside a header or a record."""
         return self.damaged(
             "the file is truncated: it ends in the middle of a record", len(self.lines)
         )

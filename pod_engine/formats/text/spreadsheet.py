@@ -52,7 +52,7 @@ def _split(lines: list[str], separator: str) -> list[list[str]]:
 
 
 def _name(title: str) -> str:
-    """`Range [m]` and `range_m` are the same."""
+    """Normalise a title, so that `Range [m]` and `range_m` are the same."""
     return "_".join(re.findall(r"[a-z0-9]+", title.lower().replace("µ", "u").replace("μ", "u")))
 
 
@@ -84,7 +84,9 @@ class Layout:
         )
 
     def find(self, *choices: str) -> list[int]:
-        """The cells of the first choice, such as `x y z`, whose titles are all there."""
+        """Return the cells of the first choice of titles, such as `x y z`, that the table has in
+        full.
+        """
         for names in map(str.split, choices):
             if set(names) <= set(self.titles):
                 return [self.titles.index(name) for name in names]
@@ -92,7 +94,7 @@ class Layout:
 
 
 def find_layout(head: str) -> Layout | None:
-    """The layout, if one of the first rows holds a date and other cells."""
+    """Return a table's layout, if one of the text's first rows holds a date and other cells."""
     lines = _first_lines(head)
     for index, line in enumerate(lines):
         for separator in _SEPARATORS:
@@ -112,7 +114,7 @@ def find_layout(head: str) -> Layout | None:
 
 
 def timeless_layout(head: str) -> Layout | None:
-    """A table of numbers under titles, whatever they are."""
+    """Return the layout of a table of numbers under titles, even if none of them is a time."""
     return next(_titled_tables(_first_lines(head)), None)
 
 
@@ -125,7 +127,7 @@ def _is_date(cell: str) -> bool:
 
 
 def _titles(lines: list[str], separator: str, *, timed: bool = True) -> list[str]:
-    """The last row of titles above the data, joined with a row of units under it."""
+    """Return the last row of titles above the data, joined with any row of units under it."""
     bare = [line.lstrip("#% ") for line in lines]
     if separator == " ":  # a unit in brackets belongs to the title before it
         bare = [re.sub(r" +(?=[\[(])", "", line) for line in bare]
@@ -155,7 +157,10 @@ def _titled_tables(lines: list[str]) -> Iterator[Layout]:
 
 
 def _titled_layout(lines: list[str]) -> Layout | None:
-    """A table whose times are counts; or are nothing known, so that the error can say so."""
+    """Return the layout of a table whose times are counts.
+
+    Times of no known form get one too, so that the error can say so.
+    """
     for layout in _titled_tables(lines):
         counted, cells = counted_cells(layout.titles)
         if cells and max(cells) < len(layout.first_row):
@@ -220,11 +225,11 @@ class Sheet:
         )
 
     def error(self, row: int, cause: str) -> InputError:
-        """An error that names a row's line."""
+        """Return an error that names a row's line in the file."""
         return InputError(cause, self.source.name, self.line_numbers[row])
 
     def texts(self, cell: int) -> list[str]:
-        """One column."""
+        """Return the text of one cell in every row."""
         try:
             return [row[cell].strip() for row in self.rows]
         except IndexError:
@@ -233,7 +238,10 @@ class Sheet:
 
     @cached_property
     def time_gps(self) -> Times:
-        """GPS time, unless a title, a column, a comment or a zone names another scale."""
+        """Return each row's instant in GPS time.
+
+        That is also the table's scale, unless a title, a column, a comment or a zone names another.
+        """
         layout, source = self.layout, self.source
         title = " ".join(
             layout.titles[cell] for cell in layout.time_cells if cell < len(layout.titles)
@@ -251,7 +259,7 @@ class Sheet:
         return parse_dates(source, texts, scale, self.error)
 
     def numbers(self, cells: list[int]) -> Floats:
-        """Columns of numbers, with NaN for empty cells."""
+        """Parse the chosen cells of every row as numbers, with NaN for empty ones."""
         return np.column_stack([self._numbers(self.texts(cell)) for cell in cells])
 
     def _numbers(self, texts: list[str]) -> Floats:

@@ -55,7 +55,8 @@ Error = Callable[[int, str], InputError]
 
 
 def counted_cells(titles: list[str]) -> tuple[str, list[int]]:
-    """How titles say that the time is counted, and its cells; nothing if they do not."""
+    """Return how the titles say that time is counted, and in which cells; nothing if they do not.
+    """
     for name, patterns in COUNTS.items():
         matches = [
             [
@@ -70,7 +71,10 @@ def counted_cells(titles: list[str]) -> tuple[str, list[int]]:
 
 
 def parse_counts(source: Source, counted: str, table: Floats, scale: str, error: Error) -> Times:
-    """GPS time from columns of numbers. Whole units are kept apart, for their precision."""
+    """Convert columns of counted time to GPS time.
+
+    Whole units are kept apart, for their precision.
+    """
     valid = (np.abs(table) < 5e9).all(axis=1)
     if counted in ("calendar", "day of year"):
         fields = np.ones((len(table), 6)) * [1, 1, 1, 0, 0, 0]
@@ -111,7 +115,10 @@ def _in_gps(source: Source, time: Times, scale: str) -> Times:
 
 
 def parse_dates(source: Source, texts: list[str], scale: str, error: Error) -> Times:
-    """GPS time. `scale` is what the table says, if anything. `error` makes a row's exception."""
+    """Convert dates in the usual spellings to GPS time.
+
+    `scale` is the time scale that the table states, if any. `error` makes the exception for a row.
+    """
     if scale != "UTC" and _ISO.fullmatch("\n".join([*texts, ""])):
         try:
             return _in_gps(source, np.array(texts, dtype="datetime64[ns]"), scale or "GPS")
@@ -141,7 +148,7 @@ def parse_dates(source: Source, texts: list[str], scale: str, error: Error) -> T
 
 
 def _with_month(text: str) -> str:
-    """A date by its day of the year, as a calendar date."""
+    """Rewrite a date that is given by its day of the year as a calendar date."""
     match = DAY_OF_YEAR.fullmatch(text)
     if match is None:
         return text

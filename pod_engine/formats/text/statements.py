@@ -44,7 +44,7 @@ _OTHER_POINT = re.compile(
 
 
 def title_time_scale(source: Source, title: str) -> str:
-    """Of a time column, whose title is in lower case with underscores; empty if it names none."""
+    """Return the time scale in a column's normalised title; empty if it names none."""
     scales = {TIME_SCALES[word] for word in re.split("[_ ]", title) if word in TIME_SCALES}
     if re.search(r"(utc|gmt)_0?[1-9]", title):
         scales = {"a time zone"}
@@ -52,7 +52,7 @@ def title_time_scale(source: Source, title: str) -> str:
 
 
 def stated_time_scale(source: Source, comments: Iterable[str]) -> str:
-    """The scale that comments give the times; empty if they give none."""
+    """Return the time scale that comments state; empty if they state none."""
     scales, quoted = set(), []
     for line in comments:
         text = _STAMP.sub(" ", line.lower())
@@ -76,7 +76,7 @@ def _one(source: Source, scales: set[str], quoted: str) -> str:
 
 
 def stated_unit_m(comments: Iterable[str]) -> float | None:
-    """The one unit of length that comments name."""
+    """Return the size in metres of the one unit of length that comments name, or None."""
     units_m = {METRES[unit.lower()] for line in comments for unit in _UNIT.findall(line)}
     return units_m.pop() if len(units_m) == 1 else None
 

@@ -13,7 +13,11 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_csv(columns: Mapping[str, AnyArray]) -> bytes:
-    """UTF-8 with a header row: ISO times, micrometres for `_m`, an empty cell for no value."""
+    """Return columns as UTF-8 CSV with a header row.
+
+    Times are ISO 8601, a column ending in `_m` is rounded to micrometres, and a missing value is an
+    empty cell.
+    """
     header = b",".join(map(_text_cell, columns)) + b"\n"
     if not any(len(column) for column in columns.values()):
         return header
@@ -22,7 +26,7 @@ def write_csv(columns: Mapping[str, AnyArray]) -> bytes:
 
 
 def _text_cell(text: str) -> bytes:
-    """Quoted where needed; an apostrophe keeps a spreadsheet from running it as a formula."""
+    """Quote a text where CSV needs it. An apostrophe keeps a spreadsheet from running a formula."""
     if text.startswith(_FORMULA_STARTS) or text.lstrip().startswith(_FORMULA_STARTS):
         text = "'" + text
     if any(character in text for character in ',;"\n\r\t'):

@@ -52,7 +52,7 @@ def _decode(packed: AnyArray, out: AnyArray) -> int:
 
 
 def unpacked_size(data: bytes) -> int:
-    """How many bytes the data unpack to; ValueError if they are corrupt."""
+    """Return how many bytes a .Z file unpacks to. Raise ValueError if it is corrupt."""
     if len(data) < 3 or not _FIRST_WIDTH <= data[2] & 0x1F <= _MAX_WIDTH:
         raise ValueError("its header is not valid")
     size = _decode(np.frombuffer(data, np.uint8), np.empty(0, np.uint8))
@@ -62,7 +62,7 @@ def unpacked_size(data: bytes) -> int:
 
 
 def decompress(data: bytes, size: int) -> bytes:
-    """The bytes, given their number from `unpacked_size`."""
+    """Unpack a .Z file, given its size from `unpacked_size`."""
     out = np.empty(size, np.uint8)
     _decode(np.frombuffer(data, np.uint8), out)
     return out.tobytes()

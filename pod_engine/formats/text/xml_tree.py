@@ -50,5 +50,5 @@ def _parse(name: str, text: str) -> Element:
 
 
 def text_of(parent: Element, path: str) -> str:
-    """Empty if there is no such element."""
+    """Return the text of the element at a path; empty if there is no such element."""
     return (parent.findtext(path) or "").strip()

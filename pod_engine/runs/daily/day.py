@@ -29,7 +29,7 @@ _READER = Reader()  # a worker's last day's files, of which the next day needs m
 
 @dataclass(frozen=True)
 class Task:
-    """The arguments of a day's own single run."""
+    """The arguments with which one day is solved, as a single run."""
 
     folder: Path
     arc: Span
@@ -43,7 +43,7 @@ class Task:
 
     @property
     def fingerprint(self) -> str:
-        """Of all that decides the day's files. Names and dates of files do not."""
+        """A hash of all that decides the day's output. Names and dates of files are not in it."""
         contents = [
             sorted(s for e in group for s in e.sha256) for group in (self.inputs, self.references)
         ]
@@ -58,7 +58,10 @@ class Task:
 
 
 def solve_day(task: Task) -> Day:
-    """Whatever goes wrong is the day's outcome, so that the other days go on."""
+    """Solve one day and write its files.
+
+    A failure is returned as the day's outcome, so that the other days go on.
+    """
     paths, references = (
         [entry.path for entry in group] for group in (task.inputs, task.references)
     )
@@ -106,7 +109,7 @@ def _sha256(path: Path) -> str:
 
 
 def _remove_earlier(folder: Path) -> None:
-    """An orbit from other inputs must not pass for this run's, if this one fails."""
+    """Delete a day's earlier output, which must not pass for this run's if this one fails."""
     for left_by_a_kill in folder.glob(".partial-*"):
         shutil.rmtree(left_by_a_kill, ignore_errors=True)
     with suppress(OSError, ValueError, LookupError, TypeError):

@@ -43,7 +43,7 @@ _INDEX = ".files.json"
 
 @dataclass(frozen=True)
 class Part:
-    """A file, or a bundle's member. Times are texts, as the index stores them."""
+    """What a file, or a bundle's member, covers. Times are texts, as the index stores them."""
 
     kind: str
     satellites: list[str]
@@ -53,7 +53,7 @@ class Part:
     """Of what can be solved: each GPS day's first and last epoch."""
 
     def distance_s(self, arc: Span) -> float:
-        """From an arc; negative where they overlap."""
+        """Return the time between its span and an arc, which is negative where they overlap."""
         first, last = np.array(self.span, dtype="datetime64[ns]")
         return float(max(first - arc[1], arc[0] - last) / np.timedelta64(1, "s"))
 
@@ -63,7 +63,7 @@ class Part:
 
 @dataclass(frozen=True)
 class Entry:
-    """A file on disk."""
+    """What the index knows of one file on disk."""
 
     path: str
     stamp: str
@@ -99,7 +99,10 @@ def describe(path: Path, named: bool) -> Entry:
 
 
 def needed(entries: Sequence[Entry], arc: Span) -> list[Entry]:
-    """For an arc without GNSS orbits also the nearest, so that the error can name it."""
+    """Return the files that an arc needs.
+
+    If none has GNSS orbits for it, the nearest is added, so that the error can name it.
+    """
     chosen = [entry for entry in entries if any(part.serves(arc) for part in entry.parts)]
     orbits = [
         (part.distance_s(arc), index)
@@ -113,7 +116,10 @@ def needed(entries: Sequence[Entry], arc: Span) -> list[Entry]:
 
 
 def load_index(folder: Path) -> dict[str, Entry]:
-    """What an earlier call found, by path. A damaged index costs only the time to read again."""
+    """Return what an earlier call found, by path.
+
+    A damaged index costs only the time to read the files again.
+    """
     try:
         rows = json.loads((folder / _INDEX).read_bytes())
         return {r["path"]: Entry(**r | {"parts": [Part(**p) for p in r["parts"]]}) for r in rows}

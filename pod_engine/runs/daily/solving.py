@@ -55,7 +55,11 @@ def solve_daily(
     progress: ProgressCallback | None = None,
     prepare: Callable[[], None] | None = None,
 ) -> Days:
-    """Write each day into `out`/YYYY-MM-DD. Each worker process first calls `prepare`."""
+    """Solve each GPS day of the inputs in parallel, and write it into `out`/YYYY-MM-DD.
+
+    Days whose inputs and settings have not changed are skipped. Each worker process first calls
+    `prepare`.
+    """
     chosen, folder, say = find_method(method), Path(out), progress or (lambda *_: None)
     parse_settings(chosen.settings, settings)
     names = [satellites] if isinstance(satellites, str) else list(satellites)
@@ -102,7 +106,7 @@ def solve_daily(
 def _inputs_alone(
     listed: dict[Path, bool], references: Iterable[Path], out: Path
 ) -> dict[Path, bool]:
-    """Less the references, and less earlier output that lies in an input folder."""
+    """Return the listed files less the references, and less earlier output among them."""
 
     def on_disk(path: Path) -> Path:
         return split_owners(path)[1].resolve()
@@ -144,7 +148,7 @@ def _arcs(
     fleet: Fleet,
     limits: tuple[np.datetime64 | None, np.datetime64 | None],
 ) -> dict[str, Span]:
-    """The first and last epoch of each day."""
+    """Return the first and last epoch of each day that has data, by its date."""
     wanted = set(map(fleet.name, names))
     parts = [part for entry in entries for part in entry.parts if part.kind == kind]
     own = [part for part in parts if wanted & set(map(fleet.name, part.satellites))]
@@ -166,7 +170,7 @@ def _arcs(
 
 
 def _references(entries: Sequence[Entry], arc: Span) -> list[Entry]:
-    """None for a day that they only touch."""
+    """Return the reference orbits of a day's arc; none if they only touch it."""
     near = [entry for entry in entries if any(part.serves(arc) for part in entry.parts)]
     within = (p.span and p.distance_s(arc) < -60 for entry in near for p in entry.parts)
     return near if any(within) else []

@@ -46,7 +46,10 @@ class WorkerPool:
     def run(
         self, work: Callable[..., Outcome], tasks: Sequence[tuple[Any, ...]]
     ) -> Iterator[tuple[int, Outcome | None]]:
-        """Each task's index and outcome as it ends; None if its process was killed."""
+        """Yield each task's index and outcome as it ends.
+
+        The outcome is None if its process was killed.
+        """
         size = -(-len(tasks) // self._count)
         queues = [deque(range(len(tasks))[size * k : size * (k + 1)]) for k in range(self._count)]
         running: dict[Future[Outcome], tuple[int, int]] = {}
