@@ -8,7 +8,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
-from pod_engine.formats.door import read_paths
+from pod_engine.formats.reader import read_paths
 from pod_engine.runs.presets import ZHONG_REALTIME
 from pod_engine.simulation.mission import Scenario, simulate
 from pod_engine.validation.convergence import convergence

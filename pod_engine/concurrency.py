@@ -1,8 +1,13 @@
 """Work on files or satellites side by side. NumPy and the kernels release Python's lock."""
 
+import math
+import os
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from contextvars import copy_context
+from pathlib import Path
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -25,3 +30,22 @@ def map_concurrently(work: Callable[[Item], Outcome], items: Sequence[Item]) -> 
     with ThreadPoolExecutor(_THREADS) as pool:
         contexts = [copy_context() for _ in items]
         return list(pool.map(lambda context, item: context.run(work, item), contexts, items))
+
+
+def usable_cores(groups: Path = Path("/sys/fs/cgroup")) -> int:
+    """Count the cores that we may run on, or a container's CPU quota (cgroup v2 or v1) if less."""
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    group = groups / _text_of(Path("/proc/self/cgroup")).rpartition("::/")[2]
+    limits = [_text_of(p / "cpu.max") for p in (group, *group.parents) if p.is_relative_to(groups)]
+    limits.append(" ".join(_text_of(groups / f"cpu/cpu.cfs_{n}_us") for n in ("quota", "period")))
+    for limit in limits:
+        quota, _, period = limit.partition(" ")
+        if quota.isdecimal() and period.isdecimal():
+            cores = min(cores, math.ceil(int(quota) / int(period)))
+    return max(cores, 1)
+
+
+def _text_of(path: Path) -> str:
+    with suppress(OSError):
+        return path.read_text().strip()
+    return ""

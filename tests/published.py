@@ -11,10 +11,10 @@ import numpy as np
 
 from pod_engine.earth.time import J2000, SECOND
 from pod_engine.formats.attitude.swarm_cdf import write_swarm_attitude
-from pod_engine.formats.door import read_paths
 from pod_engine.formats.earth import packaged
 from pod_engine.formats.level1b.writer import write_ranging, write_sca1b
 from pod_engine.formats.orbits.sp3 import write_sp3
+from pod_engine.formats.reader import read_paths
 from pod_engine.formats.rinex.writer import write_observations
 from tests.archive import tar_bundle, zip_bundle
 

@@ -68,7 +68,6 @@ def _sign_off(**_: Any) -> None:
 
 @signals.worker_ready.connect
 def _compile_kernels(**_: Any) -> None:
-    """Start compiling the kernels in another process, so that a run need not wait for all of them.
-    """
+    """Start compiling the kernels in another process, so that no run waits for all of them."""
     if settings.COMPILE_AT_START:
         subprocess.Popen([sys.executable, "-m", "pod_platform.kernels"])

@@ -16,7 +16,7 @@ from pod_engine.cli.app import main as run_app
 PANEL = "Platform"
 
 
-class Service(StrEnum):
+class ServiceKind(StrEnum):
     WEB = "web"
     WORKER = "worker"
     SCHEDULER = "scheduler"
@@ -49,7 +49,7 @@ def up(
 
 @app.command(rich_help_panel=PANEL)
 def serve(
-    service: Service,
+    service: ServiceKind,
     bind: Annotated[str, typer.Option(help="The web server's address.")] = "127.0.0.1:8000",
 ) -> None:
     """Run one process of a deployment, against the servers in DATABASE_URL and REDIS_URL."""
@@ -60,10 +60,10 @@ def serve(
     missing += [] if environment.secret_key() else ["PODIUM_SECRET_KEY"]
     if missing:
         raise InputError(f"Set {' and '.join(missing)}, or use `podium up`, which needs none.")
-    if service is Service.WEB:
+    if service is ServiceKind.WEB:
         command = services.web(bind)
     else:
-        command = services.worker() if service is Service.WORKER else services.scheduler()
+        command = services.worker() if service is ServiceKind.WORKER else services.scheduler()
     os.execve(command[0], command, services.ONE_THREAD_EACH | dict(os.environ))
 
 

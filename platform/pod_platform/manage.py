@@ -23,9 +23,9 @@ def main(arguments: list[str]) -> None:
     """Run the management command in `arguments`, which are as in `sys.argv`."""
     parser = ArgumentParser(prog=arguments[0], add_help=False, allow_abbrev=False)
     parser.add_argument("--data-dir")
-    own, rest = parser.parse_known_args(arguments[1:])
-    if own.data_dir:
-        os.environ["PODIUM_DATA_DIR"] = own.data_dir
+    ours, rest = parser.parse_known_args(arguments[1:])
+    if ours.data_dir:
+        os.environ["PODIUM_DATA_DIR"] = ours.data_dir
     use_django_settings()
     command, folder = rest[0] if rest else "help", data_folder()
     if command == "runserver":

@@ -1,11 +1,9 @@
 """The command lines of the platform's processes, the same under `podium up` and in containers."""
 
-import math
-import os
 import sys
-from pathlib import Path
 
-from pod_platform.environment import number, read_text
+from pod_engine.concurrency import usable_cores
+from pod_platform.environment import number
 
 CELERY = [sys.executable, "-m", "celery", "--quiet", "--app", "pod_platform.celery"]
 MANAGE = [sys.executable, "-m", "pod_platform.manage"]
@@ -45,16 +43,3 @@ def worker(processes: int = 0) -> list[str]:
 
 def scheduler() -> list[str]:
     return [*MANAGE, "schedule"]
-
-
-def usable_cores(groups: Path = Path("/sys/fs/cgroup")) -> int:
-    """The cores that we may run on, or a container's CPU quota (cgroup v2 or v1) if less."""
-    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    own = groups / read_text(Path("/proc/self/cgroup")).rpartition("::/")[2]
-    limits = [read_text(p / "cpu.max") for p in (own, *own.parents) if p.is_relative_to(groups)]
-    limits.append(" ".join(read_text(groups / f"cpu/cpu.cfs_{n}_us") for n in ("quota", "period")))
-    for limit in limits:
-        quota, _, period = limit.partition(" ")
-        if quota.isdecimal() and period.isdecimal():
-            cores = min(cores, math.ceil(int(quota) / int(period)))
-    return max(cores, 1)

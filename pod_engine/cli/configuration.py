@@ -19,8 +19,7 @@ _LARGEST_CONFIG_BYTES = 1 << 20
 def read_configuration(
     path: Path | None, assignments: Sequence[str]
 ) -> tuple[dict[str, Any], list[Spacecraft]]:
-    """Return the nested settings of `--config` and `--set`, which wins, and the user's spacecraft.
-    """
+    """Return the settings of `--config` and `--set`, which wins, and the user's spacecraft."""
     settings = {} if path is None else _read_toml(path)
     tables = settings.pop("spacecraft", [])
     spacecraft = [

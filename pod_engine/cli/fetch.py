@@ -9,7 +9,7 @@ from pod_engine.cli.terminal import ProgressLines, printable
 from pod_engine.errors import InputError
 from pod_engine.fetch.archives import load_archives
 from pod_engine.fetch.arrivals import REFERENCE_FOLDER
-from pod_engine.fetch.fetching import Outcome, fetch
+from pod_engine.fetch.fetching import DownloadOutcome, fetch
 from pod_engine.fetch.folder import FolderStore
 from pod_engine.fetch.plan import missing_message, parse_days, plan_fetch
 from pod_engine.runs.output import check_writable
@@ -48,7 +48,7 @@ def fetch_into(
         print("Next:", printable(shlex.join(command)))
 
 
-def _print_notes(outcome: Outcome) -> None:
+def _print_notes(outcome: DownloadOutcome) -> None:
     if not outcome.notes:
         return
     need = "required" if outcome.wanted.required else "optional"

@@ -69,7 +69,7 @@ class Dated(Settings):
         return self.first <= day <= self.last
 
 
-class Satellite(Settings):
+class ArchivedSatellite(Settings):
     """A satellite's name, and how archives spell it."""
 
     name: str
@@ -84,18 +84,18 @@ class Pattern(Dated):
 
     @model_validator(mode="after")
     def _placeholders(self) -> Self:
-        _fillable(self.path, **_values(_GPS_ORIGIN, Satellite(name="")))
+        _fillable(self.path, **_values(_GPS_ORIGIN, ArchivedSatellite(name="")))
         return self
 
     @property
     def per_satellite(self) -> bool:
-        return any(f"{{{key}" in self.path for key in Satellite.model_fields)
+        return any(f"{{{key}" in self.path for key in ArchivedSatellite.model_fields)
 
-    def fill(self, day: date, satellite: Satellite) -> str:
+    def fill(self, day: date, satellite: ArchivedSatellite) -> str:
         return self.path.format(**_values(day, satellite))
 
 
-def _values(day: date, satellite: Satellite) -> dict[str, object]:
+def _values(day: date, satellite: ArchivedSatellite) -> dict[str, object]:
     week, weekday = divmod((day - _GPS_ORIGIN).days, 7)
     month = {
         "month": day.replace(day=1),
@@ -110,7 +110,7 @@ def _values(day: date, satellite: Satellite) -> dict[str, object]:
     }
 
 
-class Product(Settings):
+class ArchivedProduct(Settings):
     """One kind of file. Its patterns are tried in order."""
 
     title: str
@@ -132,9 +132,9 @@ class Product(Settings):
     refresh_days: float | None = Field(default=None, ge=0.0, le=36_500.0)
 
 
-class Mission(Dated):
+class ArchivedMission(Dated):
     title: str
-    satellites: tuple[Satellite, ...] = ()
+    satellites: tuple[ArchivedSatellite, ...] = ()
     products: tuple[str, ...] = ()
 
 
@@ -152,8 +152,8 @@ class Archives(Settings):
 
     network: Network = Network()
     archives: dict[str, Archive]
-    missions: dict[str, Mission]
-    products: dict[str, Product]
+    missions: dict[str, ArchivedMission]
+    products: dict[str, ArchivedProduct]
 
     @model_validator(mode="after")
     def _names_exist(self) -> Self:
@@ -170,8 +170,10 @@ class Archives(Settings):
         choices = []
         for name, mission in self.missions.items():
             choices.append((name, mission.title))
-            own = (self.products[key] for key in mission.products if self.products[key].required)
-            if any(pattern.per_satellite for product in own for pattern in product.files):
+            required = (
+                self.products[key] for key in mission.products if self.products[key].required
+            )
+            if any(pattern.per_satellite for product in required for pattern in product.files):
                 choices += [(one.name.lower(), f"{one.name} alone") for one in mission.satellites]
         return choices
 
@@ -206,7 +208,7 @@ def load_archives(path: Path | None = None) -> Archives:
     return archives.model_copy(update={"archives": mirrored})
 
 
-def _merged(default: Any, own: Any) -> Any:
-    if not (isinstance(default, dict) and isinstance(own, dict)):
-        return own
-    return default | {key: _merged(default.get(key), value) for key, value in own.items()}
+def _merged(default: Any, given: Any) -> Any:
+    if not (isinstance(default, dict) and isinstance(given, dict)):
+        return given
+    return default | {key: _merged(default.get(key), value) for key, value in given.items()}

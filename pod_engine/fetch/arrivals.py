@@ -12,7 +12,7 @@ from pod_engine.errors import InputError
 from pod_engine.fetch.plan import Wanted
 from pod_engine.fetch.transfer import DownloadError, PassingError
 from pod_engine.formats.contents import InputFile
-from pod_engine.formats.door import is_web_page, read_bytes
+from pod_engine.formats.reader import is_web_page, read_bytes
 from pod_engine.formats.text.unpacking import Unpacked, Unpacker
 
 REFERENCE_FOLDER = "reference"

@@ -41,7 +41,7 @@ class Store(Protocol):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class DownloadOutcome:
     """What became of one wanted file. The notes name each address that failed, and why."""
 
     wanted: Wanted
@@ -52,7 +52,7 @@ class Outcome:
 
 def fetch(
     plan: Sequence[Wanted], archives: Archives, store: Store, progress: ProgressCallback
-) -> Iterator[Outcome]:
+) -> Iterator[DownloadOutcome]:
     """Download the wanted files into a store, and yield an outcome for each.
 
     A file that is missing does not hold up the others.
@@ -65,7 +65,7 @@ def fetch(
 
         fetched_at = store.fetched_at(wanted)
         if fetched_at is not None and wanted.is_current(fetched_at):
-            yield Outcome(wanted, "cached")
+            yield DownloadOutcome(wanted, "cached")
             continue
         say("")
         failures = []
@@ -76,12 +76,14 @@ def fetch(
                 failures.append(f"{client.last_url}: {error}.")
                 continue
             store.keep(wanted, client.last_url, arrivals)
-            yield Outcome(wanted, "downloaded", client.last_url, tuple(notes))
+            yield DownloadOutcome(wanted, "downloaded", client.last_url, tuple(notes))
             break
         else:
             if fetched_at is not None:
                 failures.append(f"The copy of {fetched_at:%Y-%m-%d} is kept.")
-            yield Outcome(wanted, "cached" if fetched_at else "missing", notes=tuple(failures))
+            yield DownloadOutcome(
+                wanted, "cached" if fetched_at else "missing", notes=tuple(failures)
+            )
 
 
 class _Client:

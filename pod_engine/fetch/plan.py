@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
 from pod_engine.errors import InputError
-from pod_engine.fetch.archives import Archives, Mission, Product, Satellite
+from pod_engine.fetch.archives import ArchivedMission, ArchivedProduct, ArchivedSatellite, Archives
 from pod_engine.spacecraft.catalogue import name_key
 
 MOST_DAYS = 366
@@ -17,7 +17,7 @@ _SETTLED = timedelta(days=90)  # stations deliver late, but no later than this
 class Wanted:
     """One download, with the paths at which its archive may have it."""
 
-    product: Product
+    product: ArchivedProduct
     day: date
     satellite: str
     paths: tuple[str, ...]
@@ -63,8 +63,7 @@ def plan_fetch(
     most_days: int = MOST_DAYS,
     also: Sequence[str] = (),
 ) -> list[Wanted]:
-    """Return the downloads for a mission or one of its satellites, each once, product by product.
-    """
+    """Return the downloads for a mission or one satellite, each once, product by product."""
     mission, satellites = _find_mission(archives, name)
     _check_days(mission, first, last, most_days)
     days = [first + index * _DAY for index in range((last - first).days + 1)]
@@ -99,7 +98,7 @@ def rapid_stand_ins(archives: Archives, missing: Sequence[Wanted]) -> list[Wante
         or product.rapid_for in final.product.replaces
         if (
             paths := tuple(
-                pattern.fill(final.day, Satellite(name=""))
+                pattern.fill(final.day, ArchivedSatellite(name=""))
                 for pattern in product.files
                 if pattern.holds_on(final.day)
             )
@@ -114,10 +113,10 @@ def missing_message(lacking: Sequence[Wanted]) -> str:
 
 
 def _downloads(
-    product: Product, days: list[date], satellites: tuple[Satellite, ...]
+    product: ArchivedProduct, days: list[date], satellites: tuple[ArchivedSatellite, ...]
 ) -> Iterator[Wanted]:
     if not any(pattern.per_satellite for pattern in product.files):
-        satellites = (Satellite(name=""),)
+        satellites = (ArchivedSatellite(name=""),)
     for day in [days[0] - _DAY, *days, days[-1] + _DAY] if product.adjacent_days else days:
         tried = [day]
         for _ in range(product.months_back):
@@ -130,7 +129,9 @@ def _downloads(
                 yield Wanted(product, day, satellite.name, paths, required)
 
 
-def _find_mission(archives: Archives, name: str) -> tuple[Mission, tuple[Satellite, ...]]:
+def _find_mission(
+    archives: Archives, name: str
+) -> tuple[ArchivedMission, tuple[ArchivedSatellite, ...]]:
     def same(other: str) -> bool:
         return name_key(other) == name_key(name)
 
@@ -146,7 +147,7 @@ def _find_mission(archives: Archives, name: str) -> tuple[Mission, tuple[Satelli
     )
 
 
-def _check_days(mission: Mission, first: date, last: date, most_days: int) -> None:
+def _check_days(mission: ArchivedMission, first: date, last: date, most_days: int) -> None:
     if last < first:
         raise InputError(f"The last day, {last}, is before the first, {first}.")
     if (count := (last - first).days + 1) > most_days:

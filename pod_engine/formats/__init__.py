@@ -1,1 +1,1 @@
-"""One module per file format, behind one door that recognises files by content."""
+"""One module per file format, behind one reader that recognises files by content."""

@@ -14,8 +14,8 @@ from pod_engine.dynamics.earth_models import earth_models
 from pod_engine.earth.time import DAY_S, SECOND, format_time
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile, Observations
-from pod_engine.formats.door import Reader
 from pod_engine.formats.files import Files
+from pod_engine.formats.reader import Reader
 from pod_engine.gnss.products.selection import select_products
 from pod_engine.progress import Progress
 from pod_engine.runs.choice import Choice

@@ -8,8 +8,8 @@ from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile
-from pod_engine.formats.door import NEARLY_READ
 from pod_engine.formats.files import Files
+from pod_engine.formats.reader import NEARLY_READ
 from pod_engine.result import InputRecord
 from pod_engine.runs.choice import Choice
 from pod_engine.validation.orbit_files import (

@@ -9,8 +9,8 @@ from pod_engine.dynamics.earth_models import earth_models
 from pod_engine.earth.time import DAY_S, GPS_ORIGIN, SECOND
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile
-from pod_engine.formats.door import read_paths
 from pod_engine.formats.files import Files, distinct
+from pod_engine.formats.reader import read_paths
 from pod_engine.gnss.products.selection import GnssProducts, select_products
 from pod_engine.methods.realtime.orbit_filter import OrbitFilter
 from pod_engine.methods.realtime.settings import FilterSettings

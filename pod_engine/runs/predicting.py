@@ -7,8 +7,8 @@ import numpy as np
 
 from pod_engine.arrays import Times
 from pod_engine.errors import InputError
-from pod_engine.formats.door import Reader
 from pod_engine.formats.files import Files
+from pod_engine.formats.reader import Reader
 from pod_engine.methods.prediction import method
 from pod_engine.progress import ProgressCallback
 from pod_engine.result import Result

@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from pod_engine.dynamics.earth_models import earth_models
-from pod_engine.formats.door import read_paths
 from pod_engine.formats.files import Files
+from pod_engine.formats.reader import read_paths
 from pod_engine.result import Findings, InputRecord, Result
 from pod_engine.runs.arguments import Paths, as_paths
 from pod_engine.runs.choice import Choice

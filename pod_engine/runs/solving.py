@@ -14,8 +14,8 @@ from pod_engine.dynamics.earth_models import earth_models
 from pod_engine.earth.orbit import Orbit
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile
-from pod_engine.formats.door import Reader, read_paths
 from pod_engine.formats.files import Files
+from pod_engine.formats.reader import Reader, read_paths
 from pod_engine.progress import Progress, ProgressCallback
 from pod_engine.result import Findings, Result
 from pod_engine.runs.arguments import Instant, Paths, as_instant, as_paths

@@ -10,7 +10,7 @@ from pod_engine.earth.orbit import orbital_axes
 from pod_engine.earth.time import DAY_S, GPS_ORIGIN, seconds_since
 from pod_engine.formats.rinex.navigation import BroadcastEphemerides
 from pod_engine.simulation.constellation import SHELLS, Transmitter
-from pod_engine.simulation.scenario import Mission, wander
+from pod_engine.simulation.scenario import SimulatedMission, wander
 
 SPIN_RAD_S = 7.2921151467e-5  # as IS-GPS-200 fixes it
 ISSUE_S = 7200.0
@@ -29,7 +29,7 @@ ELEMENTS = {
 
 
 def broadcast_messages(
-    mission: Mission, satellites: list[Transmitter], models: EarthModels, span_s: Floats
+    mission: SimulatedMission, transmitters: list[Transmitter], models: EarthModels, span_s: Floats
 ) -> BroadcastEphemerides:
     """Fit a broadcast message to each transmitter every two hours over the span.
 
@@ -39,34 +39,36 @@ def broadcast_messages(
     time_s = (reference_s[:, None] + FIT_S).ravel()
     to_terrestrial = earth_rotation(mission.instants(time_s), models.orientation).to_terrestrial
     targets_m, velocities_m_s, clocks_s = [], [], []
-    for satellite in satellites:
-        random = mission.random("broadcast", satellite.number)
-        error_m = ERROR_M * wander(random, satellite.time_s, 4 * ISSUE_S, 4)
+    for transmitter in transmitters:
+        random = mission.random("broadcast", transmitter.number)
+        error_m = ERROR_M * wander(random, transmitter.time_s, 4 * ISSUE_S, 4)
         error_m = (
-            mission.scenario.product_errors * error_m[np.searchsorted(satellite.time_s, time_s)]
+            mission.scenario.product_errors * error_m[np.searchsorted(transmitter.time_s, time_s)]
         )
-        position_m, velocity_m_s = satellite.state(time_s)
-        antenna_m = position_m - satellite.clock_antenna_m[2] * unit(position_m)
+        position_m, velocity_m_s = transmitter.state(time_s)
+        antenna_m = position_m - transmitter.clock_antenna_m[2] * unit(position_m)
         antenna_m += rotate_back(orbital_axes(position_m, velocity_m_s), error_m[:, :3])
         targets_m.append(rotate(to_terrestrial, antenna_m))
         velocities_m_s.append(rotate(to_terrestrial, velocity_m_s))
-        clocks_s.append(satellite.clock(time_s) + error_m[:, 3] / SPEED_OF_LIGHT_M_S)
+        clocks_s.append(transmitter.clock(time_s) + error_m[:, 3] / SPEED_OF_LIGHT_M_S)
 
     shape, middle = (-1, len(FIT_S), 3), len(FIT_S) // 2
     target_m, velocity_m_s = np.reshape(targets_m, shape), np.reshape(velocities_m_s, shape)
-    gm = np.repeat([satellite.system.gm_m3_s2 for satellite in satellites], len(reference_s))
+    gm = np.repeat([transmitter.system.gm_m3_s2 for transmitter in transmitters], len(reference_s))
     elements = _fit(_osculating(target_m[:, middle], velocity_m_s[:, middle], gm), target_m, gm)
     drift, bias_s = np.polyfit(FIT_S, np.reshape(clocks_s, shape[:2]).T, 1)
 
-    issued_s = np.tile(reference_s, len(satellites))
+    issued_s = np.tile(reference_s, len(transmitters))
     time_gps, zero = mission.instants(issued_s), np.zeros(len(issued_s))
     values = dict(zip(ELEMENTS, elements.T, strict=True))
     values["node_longitude_rad"] += SPIN_RAD_S * (seconds_since(time_gps, GPS_ORIGIN) % (7 * DAY_S))
     for name in ("mean_anomaly_rad", "perigee_argument_rad", "node_longitude_rad"):
         values[name] = (values[name] + np.pi) % (2.0 * np.pi) - np.pi
-    delay_s = [one.bias_m[one.system.clock_codes[0]] / SPEED_OF_LIGHT_M_S for one in satellites]
+    delay_s = [one.bias_m[one.system.clock_codes[0]] / SPEED_OF_LIGHT_M_S for one in transmitters]
     return BroadcastEphemerides(
-        transmitter=np.repeat([satellite.number for satellite in satellites], len(reference_s)),
+        transmitter=np.repeat(
+            [transmitter.number for transmitter in transmitters], len(reference_s)
+        ),
         time_gps=time_gps,
         ephemeris_time_gps=time_gps,
         transmit_time_gps=mission.instants(issued_s - ISSUE_S),
@@ -74,7 +76,9 @@ def broadcast_messages(
         clock_drift_s_s=drift,
         clock_drift_rate_s_s2=zero,
         issue_of_data=issued_s // ISSUE_S % 256,
-        accuracy_m=np.repeat([one.system.best_accuracy_m for one in satellites], len(reference_s)),
+        accuracy_m=np.repeat(
+            [one.system.best_accuracy_m for one in transmitters], len(reference_s)
+        ),
         health=zero,
         group_delay_s=np.repeat(delay_s, len(reference_s)),
         fit_interval_s=zero + 2 * ISSUE_S,
@@ -97,8 +101,7 @@ def _osculating(position_m: Floats, inertial_m_s: Floats, gm: Floats) -> Floats:
 
 
 def _fit(elements: Floats, target_m: Floats, gm: Floats) -> Floats:
-    """Fit all messages' elements to positions at once, by Gauss-Newton with numerical derivatives.
-    """
+    """Fit all messages' elements to positions, by Gauss-Newton with numerical derivatives."""
     steps = 100.0 * np.array(list(ELEMENTS.values()))
     for _ in range(4):
         position_m = _positions_m(elements, gm)
@@ -112,8 +115,7 @@ def _fit(elements: Floats, target_m: Floats, gm: Floats) -> Floats:
 
 
 def _positions_m(elements: Floats, gm: Floats) -> Floats:
-    """Evaluate messages at FIT_S by IS-GPS-200, table 20-IV, with the node at the reference time.
-    """
+    """Evaluate messages at FIT_S by IS-GPS-200, table 20-IV, with the node counted at toe."""
     root, e, mean, perigee, node, tilt, faster, node_rate, tilt_rate, *waves = elements.T[..., None]
     cuc, cus, crc, crs, cic, cis = waves
     eccentric = mean = mean + (np.sqrt(gm)[:, None] / root**3 + faster) * FIT_S

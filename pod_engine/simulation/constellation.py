@@ -18,7 +18,7 @@ from pod_engine.earth.orbit import orbital_axes
 from pod_engine.earth.sun_moon import sun_position_m
 from pod_engine.earth.time import DAY_S
 from pod_engine.simulation.kepler import advance, coast, perigee_state
-from pod_engine.simulation.scenario import Mission, resample, wander
+from pod_engine.simulation.scenario import SimulatedMission, resample, wander
 from pod_engine.simulation.transmitter_yaw import body_axes, yaw_rad
 
 STEP_S, CLOCK_STEP_S = 30.0, 5.0
@@ -120,7 +120,7 @@ class Transmitter:
         return np.asarray(np.interp(time_s, self.clock_time_s, self.clock_s))
 
 
-def constellation(mission: Mission) -> list[Transmitter]:
+def constellation(mission: SimulatedMission) -> list[Transmitter]:
     """Make the transmitters of the tracked systems.
 
     The Sun lies nearly in one plane of each system, whose satellites therefore make yaw turns.
@@ -130,45 +130,47 @@ def constellation(mission: Mission) -> list[Transmitter]:
     time_s = np.arange(-margin_s, end_s + 1.0, STEP_S)
     sun_m = sun_position_m(mission.instants(time_s))
     x, y, z = sun_position_m(mission.instants(np.zeros(1)))[0]
-    satellites = []
+    transmitters = []
     for letter, signals in (("G", mission.scenario.gps), ("E", mission.scenario.galileo)):
         shell = SHELLS[letter]
         tilt = np.radians(shell.inclination_deg)
         node = np.arctan2(y, x) - np.arcsin(z / np.hypot(x, y) / np.tan(tilt)) + 0.03
         for index in range(shell.count if signals != "none" else 0):
-            satellites.append(_satellite(mission, shell, index, node, time_s, sun_m))
-    return satellites
+            transmitters.append(_satellite(mission, shell, index, node, time_s, sun_m))
+    return transmitters
 
 
 def product_errors_m(
-    mission: Mission, satellite: Transmitter, time_s: Floats
+    mission: SimulatedMission, transmitter: Transmitter, time_s: Floats
 ) -> tuple[Floats, Floats]:
     """Return a precise product's errors in a transmitter's GCRS position and in its clock.
 
     Real clocks are fitted to ground data with the orbits held, so they take up the radial error.
     """
-    random = mission.random("products", satellite.number)
-    grid_s, scale = satellite.time_s, mission.scenario.product_errors
+    random = mission.random("products", transmitter.number)
+    grid_s, scale = transmitter.time_s, mission.scenario.product_errors
     cosine, sine = np.split(wander(random, grid_s, DAY_S / 2, 6), 2, axis=1)
-    angle = 2.0 * np.pi * grid_s[:, None] / SHELLS[satellite.system.letter].period_s
+    angle = 2.0 * np.pi * grid_s[:, None] / SHELLS[transmitter.system.letter].period_s
     orbit_m = ORBIT_ERROR_M * (cosine * np.cos(angle) + sine * np.sin(angle))
     clock_m = orbit_m[:, 0] + CLOCK_WANDER_M * wander(random, grid_s, 3600.0)[:, 0]
     clock_m += CLOCK_NOISE_M * random.normal(size=len(grid_s))
     clock_m += BRIEF_ERROR_M * wander(random, grid_s, BRIEF_ERROR_S)[:, 0]
-    axes = orbital_axes(*satellite.state(time_s))
+    axes = orbital_axes(*transmitter.state(time_s))
     return (
         scale * rotate_back(axes, resample(grid_s, orbit_m, time_s)[0]),
         scale * np.interp(time_s, grid_s, clock_m),
     )
 
 
-def bias_wander_cycles(mission: Mission, satellite: Transmitter, time_s: Floats) -> Floats:
+def bias_wander_cycles(
+    mission: SimulatedMission, transmitter: Transmitter, time_s: Floats
+) -> Floats:
     """Return what a transmitter's two phases carry beyond their published biases: (n, 2)."""
-    random, grid_s = mission.random("bias wander", satellite.number), satellite.time_s
+    random, grid_s = mission.random("bias wander", transmitter.number), transmitter.time_s
     lanes = BIAS_WANDER_CYCLES * wander(random, grid_s, BIAS_WANDER_S, 2)
     wide, narrow = (np.interp(time_s, grid_s, lane) for lane in lanes.T)
-    one, other = satellite.band("L1"), satellite.band(satellite.tracked[-1])
-    other = satellite.system.bands[1] if other is one else other
+    one, other = transmitter.band("L1"), transmitter.band(transmitter.tracked[-1])
+    other = transmitter.system.bands[1] if other is one else other
     first = narrow - wide * other.frequency_hz / (one.frequency_hz - other.frequency_hz)
     cycles = np.column_stack([first, first - wide])
     if other.name == "L5":
@@ -178,7 +180,12 @@ def bias_wander_cycles(mission: Mission, satellite: Transmitter, time_s: Floats)
 
 
 def _satellite(
-    mission: Mission, shell: Shell, index: int, first_node: float, time_s: Floats, sun_m: Floats
+    mission: SimulatedMission,
+    shell: Shell,
+    index: int,
+    first_node: float,
+    time_s: Floats,
+    sun_m: Floats,
 ) -> Transmitter:
     number = shell.system.number_offset + index + 1
     random = mission.random("transmitter", number - 1)
@@ -199,9 +206,11 @@ def _satellite(
     antenna_m = np.round(np.array(ANTENNA_M[block]) + np.r_[0, 0, random.normal(0.0, 0.08)], 4)
     lower_m = antenna_m - np.array([0.0, 0.0, E5_DEEPER_M * (shell.system is GALILEO)])
     for signal in (name for name in tracked if name not in bias_m):
-        own = mission.random("bias", number, signal)
+        signal_random = mission.random("bias", number, signal)
         # A later signal has a delay of its own, but one band's phases are aligned.
-        bias_m[signal] = bias_m[f"{signal[0]}2W"] + own.normal(0.0, 0.5) * (signal != "L2L")
+        bias_m[signal] = bias_m[f"{signal[0]}2W"] + signal_random.normal(0.0, 0.5) * (
+            signal != "L2L"
+        )
     return Transmitter(
         number,
         block,
@@ -218,7 +227,7 @@ def _satellite(
     )
 
 
-def _tracked(mission: Mission, number: int, block: str) -> tuple[str, ...]:
+def _tracked(mission: SimulatedMission, number: int, block: str) -> tuple[str, ...]:
     """Return a transmitter's tracked signals.
 
     Only Block IIF sends L5, and every fourth satellite stands for an older one, without L2C.

@@ -28,7 +28,7 @@ from pod_engine.simulation.broadcast import broadcast_messages
 from pod_engine.simulation.constellation import Transmitter
 from pod_engine.simulation.formation import STEP_S, Flight, burn_duration_s
 from pod_engine.simulation.ranging import inter_satellite_ranges
-from pod_engine.simulation.scenario import Mission
+from pod_engine.simulation.scenario import SimulatedMission
 from pod_engine.spacecraft.attitude import AttitudeSeries
 
 ATTITUDE_STEP_S = {"SCA1B": 5.0, "STRxATT": 1.0, "AUX_PROQUA": 1.0}
@@ -41,7 +41,7 @@ NamedFiles = Iterator[tuple[str, bytes]]
 class MissionFiles:
     """Turns the truth into files."""
 
-    mission: Mission
+    mission: SimulatedMission
     models: EarthModels
     gps: list[Transmitter]
     flights: list[Flight]

@@ -12,7 +12,7 @@ from pod_engine.earth.orbit import orbital_axes
 from pod_engine.simulation import attitude
 from pod_engine.simulation.designs import DESIGNS
 from pod_engine.simulation.kepler import advance, perigee_state
-from pod_engine.simulation.scenario import Burn, Mission, Scenario, resample, wander
+from pod_engine.simulation.scenario import Burn, Scenario, SimulatedMission, resample, wander
 from pod_engine.spacecraft.catalogue import Spacecraft, catalogue
 
 STEP_S, MARGIN_S = 10.0, 200.0
@@ -64,7 +64,7 @@ def burn_duration_s(burn: Burn) -> float:
     return float(norm(_change_m_s(burn))) / THRUST_M_S2
 
 
-def fly(mission: Mission, models: EarthModels) -> list[Flight]:
+def fly(mission: SimulatedMission, models: EarthModels) -> list[Flight]:
     """Integrate the true orbits of a line of satellites. One that has a partner points at it."""
     design = mission.design
     time_s = np.arange(-MARGIN_S, mission.duration_s + MARGIN_S + 1.0, STEP_S)
@@ -94,13 +94,13 @@ def fly(mission: Mission, models: EarthModels) -> list[Flight]:
 
 
 def _steered(
-    mission: Mission, model: ForceModel, position_m: Floats, velocity_m_s: Floats
+    mission: SimulatedMission, model: ForceModel, position_m: Floats, velocity_m_s: Floats
 ) -> Floats:
     law, to_terrestrial = mission.design.pointing, model.rotation.to_terrestrial
     return attitude.steered(law, position_m, velocity_m_s, to_terrestrial, model.sun_m)
 
 
-def _with_field_errors(mission: Mission, models: EarthModels) -> EarthModels:
+def _with_field_errors(mission: SimulatedMission, models: EarthModels) -> EarthModels:
     field = models.gravity_field(TRUE_FORCES.gravity_degree)
     degree = np.arange(len(field.c))[:, None]
     size = FIELD_ERROR * ((degree >= 2) & (degree <= FIELD_ERROR_DEGREE)) / np.maximum(degree, 1)
@@ -110,7 +110,7 @@ def _with_field_errors(mission: Mission, models: EarthModels) -> EarthModels:
 
 
 def _orbit(
-    mission: Mission,
+    mission: SimulatedMission,
     spacecraft: Spacecraft,
     forces: ForceModel,
     time_s: Floats,
@@ -118,8 +118,8 @@ def _orbit(
 ) -> tuple[Floats, Floats]:
     # The satellites fly through the same air within a minute, so most of their error is common.
     common = wander(mission.random("weather"), time_s, 1500.0, 4)
-    own = wander(mission.random("weather", spacecraft.name), time_s, 1500.0, 4)
-    weather, size = common + 0.2 * own, mission.scenario.force_errors
+    local = wander(mission.random("weather", spacecraft.name), time_s, 1500.0, 4)
+    weather, size = common + 0.2 * local, mission.scenario.force_errors
     drag_scale = np.exp(size * (0.3 + 0.15 * weather[:, :1]))
     # Radial, along and cross: wind, lift and the heat that the body sheds.
     orbital_m_s2 = size * 2e-9 * weather[:, 1:]

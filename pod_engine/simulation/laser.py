@@ -13,7 +13,7 @@ from pod_engine.earth.wobble import wobble_arcsec
 from pod_engine.formats.laser.sinex import Eccentricity, Site, Stations, StationSolution
 from pod_engine.formats.tracking import LaserPass
 from pod_engine.simulation.formation import Flight
-from pod_engine.simulation.scenario import Mission
+from pod_engine.simulation.scenario import SimulatedMission
 from pod_engine.simulation.signal_path import shapiro_delay_m
 from pod_engine.validation.laser.troposphere import Air, mendes_pavlis_m
 
@@ -33,7 +33,7 @@ WAVELENGTH_UM, HUMIDITY_PERCENT = 0.532, 50.0
 NOISE_M, STATION_BIAS_M = 0.002, 0.003
 
 
-def stations(mission: Mission) -> Stations:
+def stations(mission: SimulatedMission) -> Stations:
     """Return the simulated laser stations, with no plate motion and no eccentricities."""
     rest = np.zeros(3)
     return Stations(
@@ -45,7 +45,7 @@ def stations(mission: Mission) -> Stations:
 
 
 def laser_passes(
-    mission: Mission, flight: Flight, models: EarthModels, span_s: Floats
+    mission: SimulatedMission, flight: Flight, models: EarthModels, span_s: Floats
 ) -> list[LaserPass]:
     """Simulate the ranges of every pass above the stations' elevation mask within the span."""
     time_s = np.arange(span_s[0] + BIN_S / 2, span_s[1], BIN_S)
@@ -61,7 +61,7 @@ def laser_passes(
 
 
 def _pass(
-    mission: Mission, flight: Flight, models: EarthModels, code: str, fired_s: Floats
+    mission: SimulatedMission, flight: Flight, models: EarthModels, code: str, fired_s: Floats
 ) -> LaserPass:
     time_gps, spacecraft = mission.instants(fired_s), flight.spacecraft
     rotation = earth_rotation(time_gps, models.orientation)

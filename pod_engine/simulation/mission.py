@@ -13,8 +13,8 @@ from pod_engine.errors import InputError
 from pod_engine.simulation.constellation import constellation
 from pod_engine.simulation.files import MissionFiles
 from pod_engine.simulation.formation import burn_duration_s, fly, simulated_spacecraft
-from pod_engine.simulation.receiver import Receiver
-from pod_engine.simulation.scenario import Burn, Mission, Scenario
+from pod_engine.simulation.receiver import SimulatedReceiver
+from pod_engine.simulation.scenario import Burn, Scenario, SimulatedMission
 from pod_engine.simulation.signal_path import antenna_pattern
 
 __all__ = ["Burn", "Scenario", "simulate"]
@@ -51,7 +51,7 @@ def simulate(
         raise InputError(cause, str(folder)) from error
 
 
-def _mission(days: int, seed: int, scenario: Scenario) -> Mission:
+def _mission(days: int, seed: int, scenario: Scenario) -> SimulatedMission:
     if not 1 <= days <= MOST_DAYS:
         raise InputError(f"A simulation runs for 1 to {MOST_DAYS} days, not {days}.")
     if seed < 0:
@@ -69,7 +69,7 @@ def _mission(days: int, seed: int, scenario: Scenario) -> Mission:
                 f"A burn needs a velocity change, one of the satellites {', '.join(names)}, and a "
                 f"start within the mission's {duration_s:.0f} s. This one has {burn}."
             )
-    return Mission(scenario, seed, np.datetime64(scenario.start, "ns"), duration_s)
+    return SimulatedMission(scenario, seed, np.datetime64(scenario.start, "ns"), duration_s)
 
 
 def _check_replaceable(folder: Path) -> None:
@@ -85,16 +85,18 @@ def _check_replaceable(folder: Path) -> None:
         raise InputError(cause, str(path))
 
 
-def _run(mission: Mission) -> tuple[MissionFiles, list[Receiver]]:
+def _run(mission: SimulatedMission) -> tuple[MissionFiles, list[SimulatedReceiver]]:
     models = earth_models([])
     flights, gps = fly(mission, models), constellation(mission)
     offset_s = mission.scenario.sampling_offset_s
-    receivers = [Receiver(mission, flight, k * offset_s) for k, flight in enumerate(flights)]
+    receivers = [
+        SimulatedReceiver(mission, flight, k * offset_s) for k, flight in enumerate(flights)
+    ]
     observations = [receiver.observe(gps) for receiver in receivers]
     return MissionFiles(mission, models, gps, flights, observations), receivers
 
 
-def _truth(mission: Mission, receivers: list[Receiver]) -> str:
+def _truth(mission: SimulatedMission, receivers: list[SimulatedReceiver]) -> str:
     truth = {
         "note": TRUTH_NOTE,
         "seed": mission.seed,
@@ -106,7 +108,7 @@ def _truth(mission: Mission, receivers: list[Receiver]) -> str:
     return json.dumps(truth, indent=1, default=_plain) + "\n"
 
 
-def _satellite_truth(receiver: Receiver) -> dict[str, object]:
+def _satellite_truth(receiver: SimulatedReceiver) -> dict[str, object]:
     mission, name = receiver.mission, receiver.flight.spacecraft.name
     burns = [
         {

@@ -5,14 +5,14 @@ import numpy as np
 from pod_engine.arrays import Floats, dot, norm, unit
 from pod_engine.formats.tracking import RangeSeries
 from pod_engine.simulation.formation import Flight
-from pod_engine.simulation.scenario import Mission
+from pod_engine.simulation.scenario import SimulatedMission
 
 STEP_S = {"KBR": 5.0, "LRI": 2.0}
 NOISE_M = {"KBR": 2e-6, "LRI": 1e-8}
 
 
 def inter_satellite_ranges(
-    mission: Mission, instrument: str, pair: list[Flight], span_s: Floats
+    mission: SimulatedMission, instrument: str, pair: list[Flight], span_s: Floats
 ) -> RangeSeries:
     """Simulate one file of a pair's ranges.
 

@@ -14,7 +14,7 @@ from pod_engine.formats.contents import Observations
 from pod_engine.formats.observation_tables import join_observations
 from pod_engine.simulation.constellation import Transmitter, bias_wander_cycles
 from pod_engine.simulation.formation import Flight
-from pod_engine.simulation.scenario import Mission, wander
+from pod_engine.simulation.scenario import SimulatedMission, wander
 from pod_engine.simulation.signal_path import (
     SignalPath,
     antenna_pattern,
@@ -44,10 +44,10 @@ Event = dict[str, Any]
 
 
 @dataclass
-class Receiver:
+class SimulatedReceiver:
     """One receiver through the mission. The lists are the truth about what it recorded."""
 
-    mission: Mission
+    mission: SimulatedMission
     flight: Flight
     offset_s: float
     passes: list[Event] = field(default_factory=list)
@@ -66,23 +66,23 @@ class Receiver:
         self._legacy_m = dict(zip(("C1C", "C1W", "C2W"), code_m, strict=True))
         self._legacy_m |= {"L1C": phase[0] * L1.wavelength_m, "L2W": phase[1] * L2.wavelength_m}
 
-    def observe(self, satellites: list[Transmitter]) -> Observations:
+    def observe(self, transmitters: list[Transmitter]) -> Observations:
         """Track the satellites above the antenna's mask, as far as the channels go."""
         position_m, velocity_m_s = self.flight.state(self.tag_s)
         up = self.flight.axes(self.tag_s) @ np.array(self.flight.spacecraft.antenna_boresight)
         sun_m = sun_position_m(self.tag_gps)
         working = self._working() & self._switched_on(position_m, velocity_m_s, sun_m)
         seen = []
-        for satellite in satellites:
-            sight = unit(satellite.state(self.tag_s)[0] - position_m)
+        for transmitter in transmitters:
+            sight = unit(transmitter.state(self.tag_s)[0] - position_m)
             clear = (dot(sight, position_m) > 0) | (
                 norm(np.cross(sight, position_m)) > LOWEST_RAY_M
             )
             seen.append(working & clear & (dot(sight, up) > np.sin(MASK_RAD)))
         parts = [
-            self._track(satellite, epochs, position_m[epochs], sun_m[epochs])
-            for satellite, own in zip(satellites, self._with_channel(seen), strict=True)
-            if len(epochs := np.flatnonzero(own))
+            self._track(transmitter, epochs, position_m[epochs], sun_m[epochs])
+            for transmitter, tracked in zip(transmitters, self._with_channel(seen), strict=True)
+            if len(epochs := np.flatnonzero(tracked))
         ]
         return join_observations(parts)
 
@@ -97,8 +97,8 @@ class Receiver:
         """
         rises = sorted(
             (start, stop, index)
-            for index, own in enumerate(seen)
-            for start, stop in np.flatnonzero(np.diff(own, prepend=0, append=0)).reshape(-1, 2)
+            for index, visible in enumerate(seen)
+            for start, stop in np.flatnonzero(np.diff(visible, prepend=0, append=0)).reshape(-1, 2)
         )
         free_from = np.zeros(self.mission.design.channels, np.int64)
         for start, stop, index in rises:
@@ -107,10 +107,10 @@ class Receiver:
             free_from[channel] = max(free_from[channel], stop)
         return seen
 
-    def _bias_m(self, satellite: Transmitter, signal: str) -> float:
-        if satellite.system is GPS and signal in self._legacy_m:
+    def _bias_m(self, transmitter: Transmitter, signal: str) -> float:
+        if transmitter.system is GPS and signal in self._legacy_m:
             return float(self._legacy_m[signal])
-        system = satellite.system
+        system = transmitter.system
         common_m = self._random("delay", system.name).normal(0.0, INTER_SYSTEM_BIAS_M)
         own_m = self._random("delay", system.name, signal).normal(0.0, MODE_BIAS_M)
         return own_m + common_m * (system is not GPS)
@@ -127,25 +127,25 @@ class Receiver:
         return working
 
     def _track(
-        self, satellite: Transmitter, epochs: Integers, position_m: Floats, sun_m: Floats
+        self, transmitter: Transmitter, epochs: Integers, position_m: Floats, sun_m: Floats
     ) -> Observations:
         scenario, design, tag_s = self.mission.scenario, self.mission.design, self.tag_s[epochs]
-        random, signals = self._random("noise", satellite.number), satellite.tracked
-        path = signal_path(satellite, self.flight, tag_s - self.clock_s[epochs])
+        random, signals = self._random("noise", transmitter.number), transmitter.tracked
+        path = signal_path(transmitter, self.flight, tag_s - self.clock_s[epochs])
         ripple = wander(random, tag_s, 60.0)[:, 0]
         phase = np.array([signal[0] == "L" for signal in signals])
-        wavelength_m = np.array([satellite.band(signal).wavelength_m for signal in signals])
+        wavelength_m = np.array([transmitter.band(signal).wavelength_m for signal in signals])
         values_m = np.column_stack([path.range_m[signal[1]] for signal in signals])
         values_m += SPEED_OF_LIGHT_M_S * self.clock_s[epochs, None]
-        values_m += [self._bias_m(satellite, name) + satellite.bias_m[name] for name in signals]
+        values_m += [self._bias_m(transmitter, name) + transmitter.bias_m[name] for name in signals]
         delay_m = design.ionosphere * ionosphere_l1_m(position_m, sun_m, path.elevation_rad, ripple)
         values_m += np.outer(
             delay_m, np.where(phase, -1, 1) * (wavelength_m / L1.wavelength_m) ** 2
         )
         pattern = antenna_pattern(self.flight.spacecraft.name, path.azimuth_rad, path.zenith_rad)
-        cycles, lost_lock = self._cycles(satellite.number, epochs, path)
+        cycles, lost_lock = self._cycles(transmitter.number, epochs, path)
         values_m[:, phase] += (path.variation_m + scenario.antenna_pattern_m * pattern)[:, None]
-        cycles += bias_wander_cycles(self.mission, satellite, tag_s)
+        cycles += bias_wander_cycles(self.mission, transmitter, tag_s)
         values_m[:, phase] += cycles[:, : phase.sum()] * wavelength_m[phase]
         lowness = 1.0 - np.cos(path.zenith_rad)
         noise_m, multipath_m, odds = np.array([QUALITY[signal] for signal in signals]).T
@@ -153,12 +153,12 @@ class Receiver:
         errors_m += noise_m * random.normal(size=values_m.shape)
         errors_m *= np.where(phase, design.phase_noise, design.code_noise)
         values_m += scenario.measurement_errors * (1.0 + 2.0 * lowness[:, None] ** 2) * errors_m
-        self._add_outliers(satellite, epochs, values_m, odds / odds.sum())
+        self._add_outliers(transmitter, epochs, values_m, odds / odds.sum())
         phases, strength = signals[-phase.sum() :], np.round(52.0 - 14.0 * lowness)
         return Observations(
             self.flight.spacecraft.name,
             self.tag_gps[epochs],
-            np.full(len(epochs), satellite.number),
+            np.full(len(epochs), transmitter.number),
             dict(zip(signals, values_m.T, strict=True))
             | {f"S{name[1:]}": strength - 5.0 * k for k, name in enumerate(phases)},
             dict.fromkeys(phases, lost_lock),
@@ -204,17 +204,17 @@ class Receiver:
         return cycles, lost_lock
 
     def _add_outliers(
-        self, satellite: Transmitter, epochs: Integers, values_m: Floats, chances: Floats
+        self, transmitter: Transmitter, epochs: Integers, values_m: Floats, chances: Floats
     ) -> None:
-        random = self._random("outliers", satellite.number)
+        random = self._random("outliers", transmitter.number)
         for row in np.flatnonzero(random.random(len(epochs)) < self.mission.scenario.outlier_rate):
             column = random.choice(len(chances), p=chances)
             size_m = random.choice([-1.0, 1.0]) * random.uniform(5.0, 50.0)
-            size_m *= 1.0 if satellite.tracked[column][0] == "C" else 0.01
+            size_m *= 1.0 if transmitter.tracked[column][0] == "C" else 0.01
             values_m[row, column] += size_m
-            event = {"prn": satellite.number, "time": self.tag_gps[epochs[row]]}
+            event = {"prn": transmitter.number, "time": self.tag_gps[epochs[row]]}
             self.outliers.append(
-                event | {"signal": satellite.tracked[column], "size_m": round(size_m, 4)}
+                event | {"signal": transmitter.tracked[column], "size_m": round(size_m, 4)}
             )
 
     def _random(self, *purpose: object) -> np.random.Generator:

@@ -79,7 +79,7 @@ class Scenario(Settings):
 
 
 @dataclass(frozen=True)
-class Mission:
+class SimulatedMission:
     """One run of the simulator. Its parts count time in seconds from `start_gps`."""
 
     scenario: Scenario

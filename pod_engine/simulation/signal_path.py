@@ -33,7 +33,7 @@ class SignalPath:
     zenith_rad: Floats
 
 
-def signal_path(satellite: Transmitter, flight: Flight, time_s: Floats) -> SignalPath:
+def signal_path(transmitter: Transmitter, flight: Flight, time_s: Floats) -> SignalPath:
     """Trace the signals that reach a low satellite at these instants back to their transmitter."""
     spacecraft, receiver_axes = flight.spacecraft, flight.axes(time_s)
     centre_m, _ = flight.state(time_s)
@@ -41,14 +41,14 @@ def signal_path(satellite: Transmitter, flight: Flight, time_s: Floats) -> Signa
     l2_m = centre_m + receiver_axes @ np.array(spacecraft.antenna_l2_m)
 
     sent_s = time_s - 0.075
-    transmitter_axes = satellite.axes(sent_s)
+    transmitter_axes = transmitter.axes(sent_s)
     for _ in range(3):
-        position_m, velocity_m_s = satellite.state(sent_s)
-        source_m = position_m + transmitter_axes @ satellite.antenna_m["1"]
+        position_m, velocity_m_s = transmitter.state(sent_s)
+        source_m = position_m + transmitter_axes @ transmitter.antenna_m["1"]
         sent_s = time_s - norm(l1_m - source_m) / SPEED_OF_LIGHT_M_S
     periodic_m = -2.0 * dot(position_m, velocity_m_s) / SPEED_OF_LIGHT_M_S
     common_m = shapiro_delay_m(source_m, l1_m) - periodic_m
-    common_m -= SPEED_OF_LIGHT_M_S * satellite.clock(sent_s)
+    common_m -= SPEED_OF_LIGHT_M_S * transmitter.clock(sent_s)
 
     travel = unit(l1_m - source_m)
     north, up = np.array(spacecraft.antenna_north), np.array(spacecraft.antenna_boresight)
@@ -63,10 +63,10 @@ def signal_path(satellite: Transmitter, flight: Flight, time_s: Floats) -> Signa
         {
             band: norm((l1_m if band == "1" else l2_m) - position_m - transmitter_axes @ offset_m)
             + common_m
-            for band, offset_m in satellite.antenna_m.items()
+            for band, offset_m in transmitter.antenna_m.items()
         },
         np.arcsin(dot(-travel, unit(centre_m))),
-        np.interp(nadir_deg, NADIR_DEG, satellite.variation_m),
+        np.interp(nadir_deg, NADIR_DEG, transmitter.variation_m),
         np.angle(np.sum(across * dipoles, axis=1)) / (2.0 * np.pi),
         np.arctan2(-arrival @ west, arrival @ north),
         np.arccos(np.minimum(arrival @ up, 1.0)),
@@ -83,8 +83,7 @@ def shapiro_delay_m(start_m: Floats, end_m: Floats) -> Floats:
 def ionosphere_l1_m(
     position_m: Floats, sun_m: Floats, elevation_rad: Floats, ripple: Floats
 ) -> Floats:
-    """Return the ionosphere's delay on L1: a daytime equatorial bulge, and patches over the poles.
-    """
+    """Return the ionosphere's delay on L1: a daytime equatorial bulge, and polar patches."""
     up = unit(position_m)
     daylight, polar = (1.0 + dot(up, unit(sun_m))) / 2.0, up[:, 2] ** 2
     vertical_tec = 2.0 + 14.0 * daylight**2 * (1.0 - polar) ** 3 + 0.3 * polar**4 * ripple

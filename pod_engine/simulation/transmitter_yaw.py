@@ -20,7 +20,7 @@ def yaw_rad(
     to_sun = unit(sun_m - position_m)
     yaw = np.unwrap(np.arctan2(dot(to_sun, right), dot(to_sun, along)))
     if block == "GALILEO-1":
-        return _with_lifted_sun(dot(to_sun, along), dot(to_sun, right))
+        return _with_shifted_sun(dot(to_sun, along), dot(to_sun, right))
     if block == "GALILEO-2":
         return _with_cosine_turns(yaw, step_s, dot(to_sun, along), dot(to_sun, right))
     if block == "BLOCK IIF":  # it crosses the shadow at one steady rate
@@ -37,7 +37,7 @@ def body_axes(position_m: Floats, velocity_m_s: Floats, yaw: Floats) -> Floats:
     return np.stack([x, np.cross(nadir, x), nadir], axis=-1)
 
 
-def _with_lifted_sun(ahead: Floats, aside: Floats) -> Floats:
+def _with_shifted_sun(ahead: Floats, aside: Floats) -> Floats:
     """Return the yaw of the first four Galileo satellites.
 
     Near noon and midnight they steer by a Sun 2° out of the plane.

@@ -15,7 +15,7 @@ from pod_engine.dynamics.force_model import ForceModel, ForceSettings
 from pod_engine.dynamics.integrator import oblate_gravity
 from pod_engine.earth.orbit import orbital_axes
 from pod_engine.earth.time import SECOND, add_seconds
-from pod_engine.formats.door import Reader, read_paths
+from pod_engine.formats.reader import Reader, read_paths
 from pod_engine.formats.text.table import write_csv
 from tests.engine.support import observations, write_altered
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 import pod_engine
-from pod_engine.formats.door import read_paths
+from pod_engine.formats.reader import read_paths
 from pod_engine.formats.rinex.writer import write_observations
 from pod_engine.simulation.mission import Scenario, simulate
 

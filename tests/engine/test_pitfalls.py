@@ -13,10 +13,10 @@ from pod_engine.earth.frames import earth_rotation
 from pod_engine.earth.sun_moon import sun_position_m
 from pod_engine.earth.time import SECOND
 from pod_engine.errors import InputError
-from pod_engine.formats.door import read_paths
 from pod_engine.formats.earth.packaged import packaged_orientation
 from pod_engine.formats.gnss.bias_sinex import SignalBias, SignalBiases, write_bias_sinex
 from pod_engine.formats.orbits.sp3 import write_sp3
+from pod_engine.formats.reader import read_paths
 from pod_engine.formats.text.unpacking import Unpacker
 from pod_engine.gnss.products.orbits import PreciseOrbits
 from pod_engine.gnss.signals.combinations import GPS_L1_L2

@@ -12,7 +12,7 @@ import ncompress
 import pytest
 from django.apps import apps
 
-from pod_engine.formats.door import read_paths
+from pod_engine.formats.reader import read_paths
 from pod_engine.formats.text.table import write_csv
 from pod_platform.products import intake
 from pod_platform.products.models import Product

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from django.db.models import F
 
-from pod_engine.formats.door import read_paths
+from pod_engine.formats.reader import read_paths
 from pod_engine.formats.text.table import write_csv
 from pod_platform.campaigns.models import Cell
 from pod_platform.products.intake import import_paths

@@ -3,8 +3,8 @@
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.earth_models import earth_models
 from pod_engine.errors import InputError
-from pod_engine.formats.door import read_bytes
 from pod_engine.formats.files import Files
+from pod_engine.formats.reader import read_bytes
 from pod_engine.spacecraft.fleet import Fleet
 from pod_engine.validation.evidence import Evidence
 from pod_engine.validation.orbit_files import join_arcs, orbits_by_satellite

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import ClockProduct, CodeBiases, InputFile, OrbitProduct
-from pod_engine.formats.door import read_bytes
+from pod_engine.formats.reader import read_bytes
 from pod_engine.formats.text.unpacking import Unpacker
 from pod_engine.formats.tracking import RangeSeries
 from pod_engine.runs.own_orbits import is_own_orbit

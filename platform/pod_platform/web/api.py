@@ -48,9 +48,7 @@ class Pages(pagination.PageNumberPagination):
         return super().get_page_size(request)
 
     def get_paginated_response(self, data: Any) -> Response:
-        """Return a page, with the count and the next page also as headers, since CSV has no place
-        for them.
-        """
+        """Return a page, with the count and the next page also as headers, for the sake of CSV."""
         response = super().get_paginated_response(data)
         response["X-Total-Count"] = response.data["count"]
         if following := response.data["next"]:
@@ -88,8 +86,7 @@ class CsvRenderer(renderers.BaseRenderer):
 
 
 class TextOnlyJsonParser(parsers.JSONParser):
-    """Parses JSON, and refuses nulls and lone surrogates in strings, which PostgreSQL cannot store.
-    """
+    """Parses JSON, and refuses nulls and lone surrogates, which PostgreSQL cannot store."""
 
     def parse(
         self,

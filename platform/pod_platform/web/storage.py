@@ -148,8 +148,7 @@ def attachment(content: bytes, name: str) -> FileResponse:
 
 
 def _attached(content: IO[bytes], name: str) -> FileResponse:
-    """Return content as an attachment, since a stored file must never run as a page of this site.
-    """
+    """Return content as an attachment, since a stored file must never run as one of our pages."""
     response = FileResponse(
         content, as_attachment=True, filename=name, content_type="application/octet-stream"
     )

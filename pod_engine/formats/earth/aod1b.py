@@ -41,15 +41,15 @@ def read_aod1b(source: Source) -> Dealiasing:
             )
         )
     size, times, changes = int(np.clip(degree, 2, HIGHEST_DEGREE)) + 1, [], []
-    for head, own in zip(heads, np.split(rows, np.searchsorted(rows, heads))[1:], strict=True):
+    for head, block in zip(heads, np.split(rows, np.searchsorted(rows, heads))[1:], strict=True):
         with AtLine(source, "AOD1B data set", int(head) + 1):
             count, date, kind = _SET.findall(lines[head])[0]
             time_gps = instant(*map(int, re.findall(r"\d+", date)))
-            if int(count) != len(own) - 1:
+            if int(count) != len(block) - 1:
                 raise ValueError(count)
         if kind == "glo":
-            table = stokes.coefficient_rows(source, own[1:], degree, 4, 0)
-            lines.require(own[1:], np.abs(table[:, 2:]) < 1e-7, "AOD1B coefficient")
+            table = stokes.coefficient_rows(source, block[1:], degree, 4, 0)
+            lines.require(block[1:], np.abs(table[:, 2:]) < 1e-7, "AOD1B coefficient")
             table = table[(table[:, 0] >= 2) & (table[:, 0] < size)]
             change = np.zeros((size, size), dtype=np.complex128)
             change[stokes.places(table)] = table[:, 2] - 1j * table[:, 3]

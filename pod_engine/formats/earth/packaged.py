@@ -33,8 +33,7 @@ def packaged_path(name: str) -> Path:
 
 @cache
 def packaged_orientation() -> tuple[OrientationTable, OrientationTable]:
-    """Return the installed Earth orientation: IERS 20 C04, then the rapid series and predictions.
-    """
+    """Return the installed Earth orientation: IERS 20 C04, then the rapid and predicted series."""
     c04 = Path(astropy_iers_data.IERS_B_FILE).read_bytes()
     finals = Path(astropy_iers_data.IERS_A_FILE).read_bytes()
     finals = finals[finals.index(b"\n", len(finals) - FINALS_BYTES) + 1 :]

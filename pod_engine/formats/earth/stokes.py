@@ -60,8 +60,7 @@ def warn_if_incomplete(source: Source, count: int, degree: int) -> None:
 
 
 def stated_span(text: str) -> Span | None:
-    """Return the days of a field's data, as an ICGEM header or a monthly field's name gives them.
-    """
+    """Return the days of a field's data, from an ICGEM header or a monthly field's name."""
     said = r"(?im)^ *time_period\w* +"
     first: np.datetime64
     last: np.datetime64

@@ -24,8 +24,7 @@ _NOISE = "1"
 
 
 def times_of_day_to_gps(seconds: Floats, near_utc: np.datetime64) -> Times:
-    """Convert UTC seconds of day to GPS time, each on the day that puts it nearest to `near_utc`.
-    """
+    """Convert UTC seconds of day to GPS time, each on the day that is nearest to `near_utc`."""
     if not (np.abs(seconds) < 2 * DAY_S).all():
         raise ValueError("not a time of day")
     midnight = near_utc.astype("datetime64[D]").astype("datetime64[ns]")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pod_engine.errors import InputError
 from pod_engine.formats.orbits.frames import frame_kind, unknown_frame
 from pod_engine.formats.text.source import Source
-from pod_engine.formats.text.spreadsheet import Layout
+from pod_engine.formats.text.spreadsheet import TableLayout
 from pod_engine.formats.text.statements import METRES
 
 _PER_SECOND = re.compile(r"(?:_per)?_(?:s|sec|second)(?:_1)?$|(?<=m)ps$")
@@ -35,7 +35,7 @@ class Column:
     frame: str
 
 
-def columns_of(layout: Layout, quantities: str) -> list[Column]:
+def columns_of(layout: TableLayout, quantities: str) -> list[Column]:
     """Return the columns of quantities such as `x y z`.
 
     The first whole set in one frame is taken, and an Earth-fixed one before others.
@@ -68,7 +68,7 @@ def _column(cell: int, title: str) -> Column | None:
     return Column(cell, quantity, next(iter(units), None), next(iter(definite or frames), ""))
 
 
-def quaternion_cells(layout: Layout) -> list[int]:
+def quaternion_cells(layout: TableLayout) -> list[int]:
     """Return the four columns of a quaternion, with the scalar first as far as the titles tell."""
     titles = [
         re.sub(r"^q(?:uat(?:ernion)?)?_?", "q", title).split("_")[0] for title in layout.titles
@@ -77,7 +77,7 @@ def quaternion_cells(layout: Layout) -> list[int]:
     return [titles.index(name) for name in next(whole, ())]
 
 
-def missing_titles(layout: Layout) -> str:
+def missing_titles(layout: TableLayout) -> str:
     """Say which titles a table lacks to be read as an orbit, attitude or ranges."""
     given = {one.quantity for one in map(_column, range(len(layout.titles)), layout.titles) if one}
     parts = [title for title in layout.titles if re.fullmatch(r"q(uat\w*)?_?[0-4wxyzsc]", title)]

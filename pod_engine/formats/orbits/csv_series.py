@@ -15,7 +15,7 @@ from pod_engine.formats.orbits.states import ORBIT_RADII_M
 from pod_engine.formats.owners import name_from_file
 from pod_engine.formats.text.epochs import first_of_each
 from pod_engine.formats.text.source import Source
-from pod_engine.formats.text.spreadsheet import Layout, Sheet, find_layout, timeless_layout
+from pod_engine.formats.text.spreadsheet import Sheet, TableLayout, find_layout, timeless_layout
 from pod_engine.formats.text.statements import require_centre_of_mass, stated_unit_m
 from pod_engine.formats.tracking import RangeSeries
 from pod_engine.spacecraft.attitude import AttitudeSeries
@@ -52,7 +52,7 @@ def near_miss(source: Source) -> str:
     return csv_columns.missing_titles(layout)
 
 
-def _open(source: Source) -> tuple[Sheet, Layout]:
+def _open(source: Source) -> tuple[Sheet, TableLayout]:
     layout = find_layout(source.head)
     if layout is None:
         raise source.damaged("no row holds a date and numbers")

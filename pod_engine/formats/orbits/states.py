@@ -21,8 +21,7 @@ Error = Callable[[int, str], InputError]
 
 
 def by_number(source: Source) -> Error:
-    """Return a maker of errors that name a state by its number, since XML elements have no lines.
-    """
+    """Return a maker of errors that name a state by its number, since XML has no lines."""
     return lambda index, cause: InputError(f"state {index + 1}: {cause}", source.name)
 
 

@@ -74,8 +74,7 @@ def _antenna_model(header: Header) -> str:
 
 
 def _wide_lane_biases(source: Source, header: Header) -> dict[int, float]:
-    """Read the biases, in cycles, of CNES/CLS's comments `WL G01 <date> <count> <cycles> <bands>`.
-    """
+    """Read the biases in CNES/CLS's comments `WL G01 <date> <count> <cycles> <bands>`."""
     biases = {}
     with AtLine(source, "header: a wide-lane bias cannot be read", header.end):
         for words in (line.split() for line in header.all("COMMENT") if line.startswith("WL ")):
@@ -90,8 +89,7 @@ def _clock_bands(transmitter: int) -> str:
 
 
 def write_clock(clocks: ClockProduct, *, simulated: bool = False, agency: str = "POD") -> bytes:
-    """Return a RINEX clock 3.00 file, with wide-lane biases in the header as CNES/CLS write them.
-    """
+    """Return a RINEX clock 3.00 file, with any wide-lane biases in CNES/CLS's comments."""
     epoch, slot = np.nonzero(~np.isnan(clocks.offset_s))
     names = [f"{transmitter_name(index + 1)} " for index in np.unique(slot)]
     start = fields.date_text(clocks.time_gps[0], 6)

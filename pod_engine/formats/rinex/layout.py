@@ -18,7 +18,7 @@ _VERSION_2_GPS = {
 
 
 @dataclass
-class Layout:
+class RinexLayout:
     """How an observation file's records are laid out, which an event record may change in mid-file.
 
     The dictionaries go by the constellation's letter.
@@ -58,7 +58,7 @@ class Layout:
         return named
 
 
-def file_layout(source: Source, header: Header) -> Layout:
+def file_layout(source: Source, header: Header) -> RinexLayout:
     """Return the layout that an observation file's header describes."""
     with AtLine(source, "RINEX header", header.end):
         # The line may go on from the cut record of a file before.
@@ -78,7 +78,7 @@ def file_layout(source: Source, header: Header) -> Layout:
         centre_of_mass_m=_vector(source, header, "CENTER OF MASS: XYZ"),
         antenna_boresight=_vector(source, header, "ANTENNA: B.SIGHT XYZ"),
     )
-    layout = Layout(
+    layout = RinexLayout(
         version,
         bool(header.all("CRINEX VERS   / TYPE")),
         header.first("TIME OF FIRST OBS")[45:].strip().upper() or "GPS",
@@ -91,7 +91,7 @@ def file_layout(source: Source, header: Header) -> Layout:
     return layout
 
 
-def update_layout(source: Source, layout: Layout, header: Header) -> None:
+def update_layout(source: Source, layout: RinexLayout, header: Header) -> None:
     """Change a layout according to the lines of a header or of an event record."""
     with AtLine(source, "RINEX header", header.end):
         for letter in (system.letter for system in CONSTELLATIONS):

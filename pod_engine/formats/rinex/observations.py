@@ -12,7 +12,12 @@ from pod_engine.errors import InputError
 from pod_engine.formats.contents import Observations
 from pod_engine.formats.observation_tables import join_observations
 from pod_engine.formats.rinex import records
-from pod_engine.formats.rinex.layout import Layout, corrected_systems, file_layout, update_layout
+from pod_engine.formats.rinex.layout import (
+    RinexLayout,
+    corrected_systems,
+    file_layout,
+    update_layout,
+)
 from pod_engine.formats.text.epochs import epochs_gps, full_year, instant, to_gps
 from pod_engine.formats.text.labelled_header import Header, read_header
 from pod_engine.formats.text.source import Source
@@ -91,7 +96,7 @@ def _ends_whole(source: Source) -> bool:
 
 
 def _read_run(
-    source: Source, layout: Layout, row: int, parts: list[Observations], cuts: list[int]
+    source: Source, layout: RinexLayout, row: int, parts: list[Observations], cuts: list[int]
 ) -> int:
     """Add the ordinary epochs from `row` on, and return the row at which to go on."""
     lines = source.lines
@@ -126,7 +131,7 @@ def _read_run(
     return resume
 
 
-def _after_cut(source: Source, layout: Layout, epoch_row: int, row: int, status: int) -> int:
+def _after_cut(source: Source, layout: RinexLayout, epoch_row: int, row: int, status: int) -> int:
     """Return the row at which the next epoch or file begins within a cut epoch.
 
     Other damage is refused.
@@ -143,7 +148,7 @@ def _after_cut(source: Source, layout: Layout, epoch_row: int, row: int, status:
 
 def _in_metres(
     source: Source,
-    layout: Layout,
+    layout: RinexLayout,
     system: Constellation,
     epochs: Floats,
     keys: Integers,
@@ -182,8 +187,8 @@ def _in_metres(
 
 
 def _read_interruption(
-    source: Source, layout: Layout, row: int, cuts: list[int]
-) -> tuple[Layout, int]:
+    source: Source, layout: RinexLayout, row: int, cuts: list[int]
+) -> tuple[RinexLayout, int]:
     """Read an event record, or the header of a file that was appended to this one."""
     line, marker = source.lines[row], layout.described.marker
     if line.endswith(_FIRST_LABELS):
@@ -232,7 +237,7 @@ def _read_interruption(
     return layout, end
 
 
-def _warn_of_unheeded_records(source: Source, header: Header, layout: Layout) -> None:
+def _warn_of_unheeded_records(source: Source, header: Header, layout: RinexLayout) -> None:
     if layout.code_corrected:
         source.warn(
             Diagnostic.note(
@@ -250,7 +255,9 @@ def _warn_of_unheeded_records(source: Source, header: Header, layout: Layout) ->
         )
 
 
-def _warn_of_losses(source: Source, header: Header, layout: Layout, read: Observations) -> None:
+def _warn_of_losses(
+    source: Source, header: Header, layout: RinexLayout, read: Observations
+) -> None:
     if read.half_cycle:
         source.warn(
             Diagnostic.note(

@@ -21,9 +21,9 @@ def write_observations(observations: Observations, *, simulated: bool = False) -
     types, width = {}, 3 + 16 * len(observations.values)
     text = np.zeros((len(observations.transmitter), width), dtype=np.uint8)
     for index, system in enumerate(CONSTELLATIONS):
-        if (own := observations.transmitter // NUMBERS_EACH == index).any():
-            types[system.letter], columns = _records(observations, system, own)
-            text[own, : columns.shape[1]] = columns
+        if (of_system := observations.transmitter // NUMBERS_EACH == index).any():
+            types[system.letter], columns = _records(observations, system, of_system)
+            text[of_system, : columns.shape[1]] = columns
     epoch_lines = fields.side_by_side(
         b"> ", fields.date(time, 7, ZERO), b"  0", fields.fixed(count, 3), b"\n"
     )
@@ -36,13 +36,13 @@ def _records(
     observations: Observations, system: Constellation, rows: Flags
 ) -> tuple[list[str], AnyArray]:
     """Return the signals that one constellation's records have, and the records' text."""
-    own, signals = observations.take(rows), []
-    prn = fields.fixed(own.transmitter % NUMBERS_EACH, 2, fill=ZERO)
+    records, signals = observations.take(rows), []
+    prn = fields.fixed(records.transmitter % NUMBERS_EACH, 2, fill=ZERO)
     parts: list[AnyArray | bytes] = [system.letter.encode(), prn]
-    for signal, values in own.values.items():
+    for signal, values in records.values.items():
         if not (band := system.band(signal)) or np.isnan(values).all():
             continue
-        bits = own.lost_lock.get(signal, 0) + 2 * own.half_cycle.get(signal, 0)
+        bits = records.lost_lock.get(signal, 0) + 2 * records.half_cycle.get(signal, 0)
         indicator = np.where((bits > 0) & ~np.isnan(values), ZERO + bits, SPACE)
         unit = band.wavelength_m if signal[0] == "L" else 1.0
         parts += [fields.fixed(values / unit, 14, 3), indicator.astype(np.uint8)[:, None], b" "]

@@ -23,8 +23,7 @@ class NotWantedError(Exception):
 
 
 def decode(data: bytes) -> str:
-    """Decode text as UTF-8 where that is valid, else as Latin-1, so that columns count characters.
-    """
+    """Decode text as UTF-8 if it is valid, else as Latin-1, so that columns count characters."""
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:

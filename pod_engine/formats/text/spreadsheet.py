@@ -57,7 +57,7 @@ def _name(title: str) -> str:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """Where a table's parts are, judged from its first rows."""
 
     separator: str
@@ -93,7 +93,7 @@ class Layout:
         return []
 
 
-def find_layout(head: str) -> Layout | None:
+def find_layout(head: str) -> TableLayout | None:
     """Return a table's layout, if one of the text's first rows holds a date and other cells."""
     lines = _first_lines(head)
     for index, line in enumerate(lines):
@@ -107,13 +107,13 @@ def find_layout(head: str) -> Layout | None:
             titles = _titles(lines[:index], separator)
             if separator == " " and split_time and len(titles) == len(row) - 1:
                 titles.insert(time_cells[1], "")
-            layout = Layout(separator, titles, row, time_cells)
+            layout = TableLayout(separator, titles, row, time_cells)
             if titles or layout.value_cells:
                 return layout
     return _titled_layout(lines)
 
 
-def timeless_layout(head: str) -> Layout | None:
+def timeless_layout(head: str) -> TableLayout | None:
     """Return the layout of a table of numbers under titles, even if none of them is a time."""
     return next(_titled_tables(_first_lines(head)), None)
 
@@ -145,18 +145,18 @@ def _titles(lines: list[str], separator: str, *, timed: bool = True) -> list[str
     return next((row for row in above[::-1] if not timed or _has_time(row)), [])
 
 
-def _titled_tables(lines: list[str]) -> Iterator[Layout]:
+def _titled_tables(lines: list[str]) -> Iterator[TableLayout]:
     for separator in _SEPARATORS:
         for index, cells in enumerate(_split(lines, separator)):
             row = [cell.strip() for cell in cells]
             if sum(bool(_NUMBER.fullmatch(cell)) for cell in row) > 1 and lines[index][0] != "#":
                 titles = _titles(lines[:index], separator, timed=False)
                 if len(titles) == len(row) or (titles and separator != " "):
-                    yield Layout(separator, titles, row, [])
+                    yield TableLayout(separator, titles, row, [])
                 break
 
 
-def _titled_layout(lines: list[str]) -> Layout | None:
+def _titled_layout(lines: list[str]) -> TableLayout | None:
     """Return the layout of a table whose times are counts.
 
     Times of no known form get one too, so that the error can say so.
@@ -169,7 +169,7 @@ def _titled_layout(lines: list[str]) -> Layout | None:
         header, row = _split(lines[:2], separator)
         titles = list(map(_name, header))
         if len(row) > 1 and _has_time(titles[:1]):
-            return Layout(separator, titles, [cell.strip() for cell in row], [0])
+            return TableLayout(separator, titles, [cell.strip() for cell in row], [0])
     return None
 
 
@@ -197,7 +197,7 @@ def _require_few_cells(source: Source, separator: str) -> None:
 class Sheet:
     """The rows of a table, from the first that holds a date."""
 
-    def __init__(self, source: Source, layout: Layout) -> None:
+    def __init__(self, source: Source, layout: TableLayout) -> None:
         self.source, self.layout = source, layout
         _require_few_cells(source, layout.separator)
         lines = decode(source.data).split("\n")

@@ -55,8 +55,7 @@ Error = Callable[[int, str], InputError]
 
 
 def counted_cells(titles: list[str]) -> tuple[str, list[int]]:
-    """Return how the titles say that time is counted, and in which cells; nothing if they do not.
-    """
+    """Return how titles say that time is counted, and in which cells; nothing if they do not."""
     for name, patterns in COUNTS.items():
         matches = [
             [

@@ -15,7 +15,7 @@ from typing import Any
 from pod_engine.errors import InputError
 from pod_engine.figures.history import Day
 from pod_engine.figures.tables import headline_statistics
-from pod_engine.formats.door import Reader
+from pod_engine.formats.reader import Reader
 from pod_engine.result import Statistic
 from pod_engine.runs.daily.index import Entry, Span
 from pod_engine.runs.output import write_files, write_result

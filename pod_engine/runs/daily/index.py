@@ -15,8 +15,8 @@ from pod_engine.constellations import transmitter_number
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile
 from pod_engine.formats.coverage import coverage
-from pod_engine.formats.door import NEARLY_READ, read_stored_file
 from pod_engine.formats.owners import split_owners
+from pod_engine.formats.reader import NEARLY_READ, read_stored_file
 from pod_engine.runs.choice import TAG_SLACK
 from pod_engine.runs.output import write_files
 from pod_engine.version import VERSION

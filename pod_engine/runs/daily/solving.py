@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from pod_engine.concurrency import usable_cores
 from pod_engine.errors import InputError
 from pod_engine.figures.history import Day, history_csv, history_html
-from pod_engine.formats.door import list_files
 from pod_engine.formats.owners import split_owners
+from pod_engine.formats.reader import list_files
 from pod_engine.progress import ProgressCallback
 from pod_engine.runs.arguments import Instant, Paths, as_instant, as_paths
 from pod_engine.runs.daily import index
 from pod_engine.runs.daily.day import Task, done_earlier, solve_day
 from pod_engine.runs.daily.index import Entry, Span
-from pod_engine.runs.daily.worker_pool import WorkerPool, usable_cores
+from pod_engine.runs.daily.worker_pool import WorkerPool
 from pod_engine.runs.exports import check_exports
 from pod_engine.runs.output import check_writable, write_files
 from pod_engine.runs.registry import find_method, parse_settings
@@ -151,9 +152,9 @@ def _arcs(
     """Return the first and last epoch of each day that has data, by its date."""
     wanted = set(map(fleet.name, names))
     parts = [part for entry in entries for part in entry.parts if part.kind == kind]
-    own = [part for part in parts if wanted & set(map(fleet.name, part.satellites))]
+    of_wanted = [part for part in parts if wanted & set(map(fleet.name, part.satellites))]
     # A table of positions need not name its satellite.
-    parts = own if own or (wanted and kind == "observations") else parts
+    parts = of_wanted if of_wanted or (wanted and kind == "observations") else parts
     epochs: dict[str, list[str]] = {}
     for day, ends in (item for part in parts for item in part.days.items()):
         epochs.setdefault(day, []).extend(ends)

@@ -12,10 +12,6 @@ from typing import Any, Self, TypeVar
 Outcome = TypeVar("Outcome")
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _start_worker(prepare: Callable[[], None] | None) -> None:
     """Make this worker end with its parent, also if that is killed and can tell nobody."""
 

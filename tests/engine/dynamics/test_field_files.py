@@ -13,8 +13,8 @@ from pod_engine.dynamics.earth_models import earth_models
 from pod_engine.dynamics.field_layers import field_layers
 from pod_engine.dynamics.geopotential import geopotential
 from pod_engine.dynamics.settings import ForceSettings
-from pod_engine.formats.door import read_paths
 from pod_engine.formats.earth.packaged import packaged_gravity_field, packaged_space_weather
+from pod_engine.formats.reader import read_paths
 from tests.engine.formats.support import at, read
 
 RADIUS_M = 6.8e6

@@ -11,8 +11,8 @@ from pod_engine.earth.sun_moon import moon_position_m, sun_position_m
 from pod_engine.earth.tidal_arguments import tidal_table
 from pod_engine.earth.time import SECOND
 from pod_engine.errors import InputError
-from pod_engine.formats.door import read_paths
 from pod_engine.formats.earth.ocean_tides import OceanTides
+from pod_engine.formats.reader import read_paths
 from pod_engine.spacecraft.attitude import nominal_attitude
 from pod_engine.spacecraft.catalogue import find_spacecraft
 

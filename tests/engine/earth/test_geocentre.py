@@ -4,9 +4,9 @@ import pod_engine
 from pod_engine.earth import frames
 from pod_engine.earth.frames import earth_rotation
 from pod_engine.earth.geocentre import tidal_origin_m
-from pod_engine.formats.door import read_paths
 from pod_engine.formats.earth.packaged import packaged_orientation
 from pod_engine.formats.files import Files
+from pod_engine.formats.reader import read_paths
 from tests.engine.validation.support import row
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pod_engine.earth.time import add_seconds
-from pod_engine.formats.door import read_bytes, read_paths
+from pod_engine.formats.reader import read_bytes, read_paths
 
 START = np.datetime64("2021-03-04T23:58:00", "ns")
 

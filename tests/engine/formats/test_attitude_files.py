@@ -9,8 +9,8 @@ from pod_engine.earth.frames import earth_rotation
 from pod_engine.errors import InputError
 from pod_engine.formats.attitude.proqua import write_proqua
 from pod_engine.formats.attitude.swarm_cdf import write_swarm_attitude
-from pod_engine.formats.door import read_bytes
 from pod_engine.formats.files import Files
+from pod_engine.formats.reader import read_bytes
 from pod_engine.spacecraft.attitude import AttitudeSeries, rotation_matrices
 from tests.engine.formats.support import assert_same, at, read, times
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pod_engine.errors import InputError
-from pod_engine.formats.door import read_bytes
+from pod_engine.formats.reader import read_bytes
 from pod_engine.formats.text import fields
 from pod_engine.formats.text.lines import Lines
 from pod_engine.formats.text.table import write_csv

@@ -10,8 +10,8 @@ from jplephem.daf import DAF, FTPSTR
 from pod_engine.dynamics.atmosphere import atmosphere
 from pod_engine.dynamics.earth_models import earth_models
 from pod_engine.errors import InputError
-from pod_engine.formats.door import read_bytes, read_paths
 from pod_engine.formats.earth import packaged
+from pod_engine.formats.reader import read_bytes, read_paths
 
 TIME = np.array(["2010-07-27T05:00"], "datetime64[ns]")
 CSV_TITLES = (

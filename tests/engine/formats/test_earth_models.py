@@ -4,8 +4,8 @@ import pytest
 
 from pod_engine.dynamics.earth_models import earth_models
 from pod_engine.errors import InputError
-from pod_engine.formats.door import read_paths
 from pod_engine.formats.earth import packaged
+from pod_engine.formats.reader import read_paths
 from tests.engine.formats.support import assert_same, at, read
 
 

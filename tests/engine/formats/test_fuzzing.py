@@ -19,9 +19,9 @@ import pytest
 from pod_engine import InputError
 from pod_engine.formats.attitude.proqua import write_proqua
 from pod_engine.formats.attitude.swarm_cdf import write_swarm_attitude
-from pod_engine.formats.door import read_bytes
 from pod_engine.formats.earth import packaged
 from pod_engine.formats.files import Files
+from pod_engine.formats.reader import read_bytes
 from pod_engine.formats.recognition import FORMATS, recognise
 from pod_engine.formats.text.source import Source
 from pod_engine.formats.text.unpacking import Unpacker

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from pod_engine.arrays import norm, unit
 from pod_engine.errors import InputError
-from pod_engine.formats.door import read_paths
 from pod_engine.formats.level1b.writer import write_ranging, write_sca1b, write_thr1b
+from pod_engine.formats.reader import read_paths
 from pod_engine.formats.tracking import RangeSeries, ThrusterFirings
 from pod_engine.spacecraft.attitude import AttitudeSeries
 from tests.engine.formats.support import assert_same, at, read, times

@@ -10,8 +10,8 @@ from pod_engine.adjustment.ambiguities.fixing import fix_single_receivers
 from pod_engine.adjustment.ambiguities.passes import single_receiver_passes
 from pod_engine.constellations import GALILEO, GPS, NUMBERS_EACH
 from pod_engine.estimation.integer_fixing import FixingSettings, fix_wide_lanes
-from pod_engine.formats.door import read_paths
 from pod_engine.formats.files import Files
+from pod_engine.formats.reader import read_paths
 from pod_engine.gnss.antennas import transmitter_entries
 from pod_engine.gnss.products.selection import select_products
 from pod_engine.gnss.signals.combinations import COMBINATIONS, MODES

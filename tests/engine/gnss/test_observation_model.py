@@ -5,8 +5,8 @@ import pytest
 
 from pod_engine.arrays import dot, unit
 from pod_engine.earth.time import SECOND
-from pod_engine.formats.door import read_paths
 from pod_engine.formats.files import Files
+from pod_engine.formats.reader import read_paths
 from pod_engine.gnss.antennas import ReceiverAntenna
 from pod_engine.gnss.observation_model import model_observations
 from pod_engine.gnss.products.attitude import nominal_axes, select_attitude

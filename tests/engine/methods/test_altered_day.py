@@ -11,9 +11,9 @@ import pod_engine
 from pod_engine.constants import SPEED_OF_LIGHT_M_S
 from pod_engine.constellations import L1, L2
 from pod_engine.earth.time import SECOND, add_seconds
-from pod_engine.formats.door import read_paths
 from pod_engine.formats.level1b.writer import write_sca1b
 from pod_engine.formats.orbits.sp3 import write_sp3
+from pod_engine.formats.reader import read_paths
 from pod_engine.formats.rinex.clock import write_clock
 from pod_engine.formats.text.table import write_csv
 from pod_engine.spacecraft.catalogue import find_spacecraft

@@ -9,7 +9,7 @@ import pytest
 import pod_engine
 from pod_engine.constants import EARTH_RADIUS_M
 from pod_engine.earth.time import SECOND
-from pod_engine.formats.door import read_paths
+from pod_engine.formats.reader import read_paths
 from pod_engine.formats.text.table import write_csv
 from pod_engine.simulation.mission import Burn
 from tests.diagnostics import diagnosed

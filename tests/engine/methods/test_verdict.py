@@ -9,7 +9,7 @@ from collections import Counter
 import numpy as np
 
 import pod_engine
-from pod_engine.formats.door import read_paths
+from pod_engine.formats.reader import read_paths
 from pod_engine.validation.orbit_differences import states_at
 from tests.engine.faults import RANDOM_FAULTS
 from tests.engine.support import SimulatedMission, observations, write_altered

@@ -3,7 +3,7 @@ from dataclasses import dataclass
 
 import pytest
 
-from pod_engine.formats.door import read_paths
+from pod_engine.formats.reader import read_paths
 from pod_engine.simulation.mission import Burn, Scenario, simulate
 
 

@@ -4,8 +4,8 @@ from scipy.spatial.transform import Rotation
 
 from pod_engine.earth.frames import earth_rotation
 from pod_engine.earth.time import SECOND
-from pod_engine.formats.door import read_paths
 from pod_engine.formats.earth.packaged import packaged_orientation
+from pod_engine.formats.reader import read_paths
 from pod_engine.spacecraft.attitude import (
     AttitudeSeries,
     measured_attitude,

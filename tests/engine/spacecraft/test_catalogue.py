@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from pod_engine.formats.door import read_paths
+from pod_engine.formats.reader import read_paths
 from pod_engine.spacecraft.catalogue import (
     Spacecraft,
     catalogue,

@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from pod_engine.formats.door import read_paths
+from pod_engine.formats.reader import read_paths
 from pod_engine.simulation.mission import Scenario, simulate
 from tests.engine.methods.realtime.support import inputs_of, truth_in
 

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 
 from pod_engine.constellations import L1, L2
-from pod_engine.formats.door import read_paths
 from pod_engine.formats.files import Files
+from pod_engine.formats.reader import read_paths
 from pod_engine.gnss.signals.choice import select_tracks
 from pod_engine.methods.realtime import replay
 from pod_engine.methods.realtime.settings import RealtimeSettings

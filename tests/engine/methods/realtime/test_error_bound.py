@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pod_engine import RealtimeFilter
-from pod_engine.formats.door import read_paths
+from pod_engine.formats.reader import read_paths
 from pod_engine.methods.realtime.stream import epochs_of
 from pod_engine.simulation.mission import Burn, Scenario, simulate
 from tests.diagnostics import diagnosed

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pod_engine
-from pod_engine.formats.door import read_paths
+from pod_engine.formats.reader import read_paths
 from tests.diagnostics import diagnosed
 from tests.engine.methods.realtime import support
 from tests.engine.methods.realtime.support import errors_m, rms, run, statistic

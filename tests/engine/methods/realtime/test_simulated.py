@@ -7,7 +7,7 @@ import pod_engine
 from pod_engine.constants import SPEED_OF_LIGHT_M_S
 from pod_engine.earth.time import SECOND
 from pod_engine.figures.sections import figures_for
-from pod_engine.formats.door import read_paths
+from pod_engine.formats.reader import read_paths
 from pod_engine.simulation.mission import Burn, Scenario, simulate
 from pod_engine.validation.convergence import converged_row, convergence
 from tests.engine.methods.realtime import support

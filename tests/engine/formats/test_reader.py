@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 
 from pod_engine.earth.orbit import Orbit
 from pod_engine.errors import InputError
-from pod_engine.formats import door
-from pod_engine.formats.door import Reader, read_bytes, read_paths
+from pod_engine.formats import reader
 from pod_engine.formats.orbits.sp3 import write_sp3
+from pod_engine.formats.reader import Reader, read_bytes, read_paths
 from pod_engine.formats.text import lines, unpacking
 from tests.engine.formats.support import assert_same, at, read, times
 
@@ -199,7 +199,7 @@ def test_other_limits(monkeypatch):
     monkeypatch.setattr(lines, "MAX_LINES", 10)
     with pytest.raises(InputError, match="limit of 10 lines"):
         read(SP3)
-    monkeypatch.setattr(door, "MAX_FILE_BYTES", 100)
+    monkeypatch.setattr(reader, "MAX_FILE_BYTES", 100)
     with pytest.raises(InputError, match="larger than the limit"):
         read(SP3)
 
