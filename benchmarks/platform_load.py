@@ -85,6 +85,13 @@ def fill(database):
         day="r.day",
         run_id="r.id",
     )
+    copy_rows(
+        database,
+        "runs_delivery",
+        "runs_delivery t, runs_run r WHERE r.id > 1 AND r.variant = 'variant 0'",
+        day="r.day",
+        run_id="r.id",
+    )
     noise = {name: f"{name} * (0.9 + 0.2 * random())" for name in ("mean", "std", "rms")}
     for name in ("statistic", "series", "outputfile", "figuresection", "runinput", "lasersums"):
         source = f"runs_{name} t, generate_series(2, {RUNS}) n ORDER BY n, t.id"

@@ -25,9 +25,10 @@ from pod_platform.products import api as products_api
 from pod_platform.products import views as products
 from pod_platform.reports import api as reports_api
 from pod_platform.reports import views as reports
+from pod_platform.runs.api import deliveries as deliveries_api
 from pod_platform.runs.api import results as results_api
 from pod_platform.runs.api import runs as runs_api
-from pod_platform.runs.views import reading, submitting
+from pod_platform.runs.views import delivering, reading, submitting
 
 router = DefaultRouter()
 router.include_format_suffixes = False
@@ -38,6 +39,8 @@ router.register("products", products_api.ProductViewSet, "product")
 router.register("fetches", archives_api.FetchViewSet, "fetch")
 router.register("runs", runs_api.RunViewSet, "run")
 router.register("campaigns", campaigns_api.CampaignViewSet, "campaign")
+router.register("deliveries", deliveries_api.DeliveryViewSet, "delivery")
+router.register("delivery-changes", deliveries_api.DeliveryChangeViewSet, "delivery-change")
 router.register("statistics", results_api.StatisticViewSet, "statistic")
 router.register("series", results_api.SeriesViewSet, "series")
 router.register("files", results_api.OutputFileViewSet, "file")
@@ -66,7 +69,9 @@ urlpatterns = [
     path("runs/new/", submitting.new_run, name="new-run"),
     path("runs/compare/", reading.compare_runs, name="compare"),
     path("runs/<int:pk>/", reading.run, name="run"),
-    path("runs/<int:pk>/edit/", submitting.edit_run, name="edit-run"),
+    path("runs/<int:pk>/edit/", delivering.edit_run, name="edit-run"),
+    path("runs/<int:pk>/approve/", delivering.approve_run, name="approve-run"),
+    path("deliveries/", delivering.delivery_changes, name="delivery-changes"),
     path("runs/<int:pk>/again/", submitting.run_again, name="run-again"),
     path("runs/<int:pk>/cancel/", submitting.cancel_run, name="cancel-run"),
     path("runs/<int:pk>/delete/", submitting.delete_run, name="delete-run"),
@@ -77,6 +82,8 @@ urlpatterns = [
     path("campaigns/<int:pk>/", campaigns.campaign, name="campaign"),
     path("campaigns/<int:pk>/edit/", campaigns.edit_campaign, name="edit-campaign"),
     path("campaigns/<int:pk>/redo/", campaigns.redo_campaign, name="redo-campaign"),
+    path("campaigns/<int:pk>/operational/", campaigns.choose_operational, name="operate-campaign"),
+    path("campaigns/<int:pk>/download/", reports.download_orbits, name="download-campaign"),
     path("campaigns/<int:pk>/cancel/", campaigns.cancel_campaign, name="cancel-campaign"),
     path("campaigns/<int:pk>/retry/", campaigns.retry_campaign, name="retry-campaign"),
     path("campaigns/<int:pk>/delete/", campaigns.delete_campaign, name="delete-campaign"),

@@ -5,6 +5,7 @@ import zipfile
 
 import django
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 from pod_platform.environment import SERVERS_FILE, use_django_settings
 
@@ -15,10 +16,12 @@ django.conf.settings.SECRET_KEY = "for tests only"
 import dj_database_url  # noqa: E402
 from django.db import connection  # noqa: E402
 from django.test import Client  # noqa: E402
+from pytest_django.live_server_helper import LiveServer  # noqa: E402
 
 import pod_platform.campaigns.tasks  # noqa: E402, F401 (as a worker does)
 from pod_platform.accounts.models import Role, User  # noqa: E402
 from pod_platform.embedded.servers import embedded_servers  # noqa: E402
+from tests.chromium import QUIET  # noqa: E402
 from tests.platform.records import PASSWORD  # noqa: E402
 
 
@@ -74,6 +77,37 @@ def operator(client_of):
 @pytest.fixture
 def administrator(client_of):
     return client_of(Role.ADMINISTRATOR)
+
+
+@pytest.fixture(scope="module")
+def browser(chromium):
+    with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
+        patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "true")  # Playwright keeps an event loop running.
+        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
+
+
+@pytest.fixture
+def page_of(browser, site, transactional_db):
+    """Opens a browser as the user of a test client, on the platform inside this process."""
+    contexts, faults = [], []
+
+    def opened(client):
+        contexts.append(context := browser.new_context(base_url=live_server.url))
+        session = client.cookies[site.SESSION_COOKIE_NAME]
+        context.add_cookies([{"name": session.key, "value": session.value, "url": live_server.url}])
+        page = context.new_page()
+        page.on("pageerror", lambda error: faults.append(error))
+        return page
+
+    site.CSRF_COOKIE_SECURE = site.SESSION_COOKIE_SECURE = False
+    site.ALLOWED_HOSTS = ["127.0.0.1", "testserver"]
+    live_server = LiveServer("127.0.0.1")  # It reads the settings once, so it starts after `site`.
+    expect.set_options(timeout=30_000)
+    yield opened
+    for context in contexts:
+        context.close()
+    live_server.stop()
+    assert faults == []
 
 
 @pytest.fixture(scope="session")

@@ -15,6 +15,7 @@ from pod_platform.runs import series_files
 from pod_platform.runs.choice import plan_run
 from pod_platform.runs.methods import run_methods
 from pod_platform.runs.models import Run
+from pod_platform.runs.outputs import announce_success
 from pod_platform.runs.plan import Arc
 from pod_platform.runs.submission import submit
 from pod_platform.web import storage
@@ -100,4 +101,5 @@ def finished_run(owner=None, radial_m=0.0, rms=0.02, **fields):
     statistic(run, rms)
     Run.objects.filter(pk=run.pk).update(attempt=1)
     run.refresh_from_db()
+    announce_success(run)
     return run

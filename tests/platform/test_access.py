@@ -16,13 +16,14 @@ OPEN, READ, VIEWER, OPERATOR, ADMINISTRATOR = "open", "read", *ROLES[1:]
 ROUTES = {
     (OPEN, OPEN): "login logout sign-on oidc_authentication_callback",
     (READ, READ): "home coverage runs run compare products product missions mission"
-    " history campaigns campaign reports",
+    " history campaigns campaign reports delivery-changes download-campaign",
     (VIEWER, VIEWER): "account change-password revoke-token api:token-list api:token-detail"
     " subscribe-mission status",
     (READ, VIEWER): "api:mission-subscription",
     (OPERATOR, OPERATOR): "new-run run-again cancel-run delete-run upload delete-product"
     " new-campaign cancel-campaign retry-campaign delete-campaign edit-campaign redo-campaign"
-    " edit-run edit-product exclude-mission-day delete-exclusion",
+    " edit-run edit-product exclude-mission-day delete-exclusion approve-run operate-campaign"
+    " assign-product use-product",
     (ADMINISTRATOR, ADMINISTRATOR): """new-mission catalogue-mission edit-mission delete-mission
         new-satellite edit-satellite delete-satellite users new-user edit-user
         api:user-list api:user-detail changes thin-runs api:change-list api:change-detail""",
@@ -31,13 +32,13 @@ ROUTES = {
         api:run-detail api:run-plan api:run-compare api:run-cancel api:run-repeat
         api:campaign-list api:campaign-detail api:campaign-preview api:campaign-days
         api:campaign-cancel api:campaign-retry api:campaign-redo api:campaign-download
-        api:exclusion-list api:exclusion-detail""",
+        api:exclusion-list api:exclusion-detail api:run-approve api:product-use""",
     (READ, ADMINISTRATOR): """api:mission-list api:mission-detail api:satellite-list
         api:satellite-detail api:statistic-list api:statistic-detail api:series-list
         api:series-detail api:series-values api:series-download api:file-list api:file-detail
         api:file-download api:figures-list api:figures-detail api:figures-download api:methods
         api:coverage api:history api:history-pooled api:api-root schema api-docs api:reports
-        api:report-file api:best-orbit api:thinning""",
+        api:report-file api:best-orbit api:thinning api:delivery-list api:delivery-change-list""",
 }
 NEEDS = {name: needs for needs, names in ROUTES.items() for name in names.split()}
 NEEDS |= test_archives.NEEDS | {"metrics": (VIEWER, ADMINISTRATOR)}

@@ -12,8 +12,10 @@ from pod_platform.campaigns.standing import watch_standing_campaigns
 from pod_platform.missions.models import Mission
 from pod_platform.products.models import Product
 from pod_platform.runs.models import Run
+from pod_platform.runs.outputs import announce_success
 from tests.platform import records
 from tests.platform.records import JSON
+from tests.platform.service import an_hour_passes
 
 WANTED = {
     "name": "July",
@@ -48,6 +50,7 @@ def finish_next(rms=0.02):
     run = Run.objects.claim_next()
     run.succeed()
     records.statistic(run, rms=rms)
+    announce_success(run)
     return run
 
 
@@ -228,3 +231,39 @@ def test_an_optional_number_can_be_given_and_left_to_the_engine_again(operator, 
         operator.post("/runs/new/", query | {"set-weights.phase_sigma_m": text})
         assert Run.objects.first().settings["weights"]["phase_sigma_m"] == value
     assert Run.objects.count() == 2
+
+
+def days_of(client, url):
+    an_hour_passes()
+    for _ in range(2):
+        advance_campaigns()
+    return len(states(client, url))
+
+
+@pytest.mark.parametrize(
+    ("day", "hours", "reason"),
+    [
+        (29_000, (0, 23), "in the future"),
+        (1, (0, 24 * 29_000), "few epochs"),
+        (1, (0, 24 * 400), "few epochs"),
+        (400, (12, 12), "under an hour"),
+        (4000, (0, 23), "past the limit"),
+    ],
+)
+def test_a_standing_campaign_does_not_grow_to_a_stray_date(operator, start, day, hours, reason):
+    url = start(last_day=None, variants=[{"name": "daily"}])
+    records.product("orbit", "GRACE-B", day, hours)
+    assert days_of(operator, url) == 2
+    assert reason in operator.get(url.split("/api/v1")[1]).text
+    records.product("observations", "GRACE-B", 60)
+    assert days_of(operator, url) == 61, "whole days after a long outage are taken"
+
+
+def test_a_standing_campaign_keeps_to_the_limit_of_its_days(operator, start):
+    early = {"last_day": None, "variants": [{"name": "daily"}], "first_day": "1980-01-06"}
+    refused = operator.post("/api/v1/campaigns/", WANTED | early, JSON)
+    assert (refused.status_code, "Give a later first day" in refused.text) == (400, True)
+    Product.objects.update(withdrawn=True)
+    url = start(**early)
+    Product.objects.update(withdrawn=False)
+    assert days_of(operator, url) == 1

@@ -11,6 +11,7 @@ from pod_engine.diagnostics import Diagnostic
 from pod_engine.result import Statistic
 from pod_platform.dashboards.history.levels import unusual
 from pod_platform.missions.models import Mission, add_from_catalogue
+from pod_platform.runs.delivery.settling import settle
 from pod_platform.runs.models import Run
 from pod_platform.runs.outputs import as_row
 from pod_platform.web.times import whole_day
@@ -29,6 +30,7 @@ def daily_run(number, variant, *statistics, **fields):
     )
     for row in statistics:
         as_row(run, row).save()
+    settle(run.mission_id, [day], "A test made a run.")
     return run
 
 
@@ -74,7 +76,7 @@ def test_a_row_that_is_not_independent_says_so_everywhere(operator):
     (row,) = csv.DictReader(io.StringIO(operator.get("/api/v1/history/?format=csv").text))
     assert (row["independent"], row["simulated"], row["variant"]) == ("False", "True", "'=<b>x")
     page = operator.get("/history/")
-    assert page.context["figures"][0][1]["data"][0]["name"] == "=&lt;b&gt;x (not independent)"
+    assert page.context["figures"][0][1]["data"][1]["name"] == "=&lt;b&gt;x (not independent)"
     assert ("0.00*" in page.text, "<b>x" in page.text) == (True, False)
 
 
@@ -107,7 +109,7 @@ def test_a_bad_filter_is_named(operator, query):
 
 @pytest.mark.parametrize(
     ("url", "queries"),
-    [("/history/", 10), ("/api/v1/history/", 8), ("/api/v1/history/pooled/", 8)],
+    [("/history/", 11), ("/api/v1/history/", 9), ("/api/v1/history/pooled/", 9)],
 )
 def test_the_queries_do_not_grow_with_the_days(operator, django_assert_num_queries, url, queries):
     for number in range(10):
@@ -132,8 +134,8 @@ def test_a_trial_of_an_hour_does_not_replace_the_day_but_an_official_run_does(op
 
 def test_an_official_repeat_stands_in_its_campaigns_line(operator):
     first = daily_run(0, "daily", errors(0.3))
-    mended = daily_run(0, "", errors(0.02), repeat_of=first)
-    mended.annotate(official=True)
+    mended = daily_run(0, "", errors(0.02), parent=first, origin_variant="daily")
+    operator.post(f"/api/v1/runs/{mended.pk}/approve/")
     assert [(row["variant"], row["run"]) for row in get(operator, "")] == [("daily", mended.pk)]
 
 
@@ -155,7 +157,8 @@ def test_an_excluded_day_is_drawn_with_its_reason_but_not_pooled(operator):
     assert get(operator, "pooled/")[0]["value"] == pytest.approx(0.02)
     page = operator.get("/history/?logarithmic=on")
     spec = page.context["figures"][0][1]
-    assert (spec["data"][0]["name"], spec["layout"]["yaxis"]["type"]) == ('the "best"', "log")
+    assert [trace["name"] for trace in spec["data"]] == ["delivered", 'the "best"']
+    assert spec["layout"]["yaxis"]["type"] == "log"
     assert spec["data"][0]["marker"]["symbol"] == ["triangle-up", "x"]
     assert "Safe &lt;mode&gt;" in page.text
 
@@ -171,7 +174,8 @@ def test_a_missed_requirement_and_a_verdict_show_wherever_the_run_does(operator)
     )
     Run.objects.update(satellites=["GRACE-A", "GRACE-B"])
     daily_run(-1, "", errors(0.02), **Run.judged_by([]))
-    Mission.objects.update(required_reference_m=0.05)
+    run.mission.required_reference_m = 0.05
+    run.mission.save()
     for path in ("/", run.get_absolute_url()):
         page = operator.get(path).text
         assert "GRACE-A: Reference, 3D RMS is 60.00 mm (required: 50 mm)" in page

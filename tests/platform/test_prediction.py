@@ -1,27 +1,26 @@
 """Fits to positions and daily predictions, as a worker does them."""
 
-from datetime import timedelta
+from datetime import date
 
 import numpy as np
 import pytest
-from django.db.models import F
 
 from pod_engine.formats.reader import read_paths
 from pod_engine.formats.text.table import write_csv
+from pod_platform.campaigns.advancing import advance_campaigns
 from pod_platform.campaigns.models import Cell
+from pod_platform.operations.thinning import thin_runs
 from pod_platform.products.intake import import_paths
-from pod_platform.products.models import Product
-from pod_platform.runs.models import Run
+from pod_platform.runs.models import Delivery, Run
 from pod_platform.runs.tasks import work
+from pod_platform.web import storage
 from tests.platform.records import JSON
-
-HOUR = timedelta(hours=1)
+from tests.platform.service import an_hour_passes
 
 
 def work_off():
     """As if every upload had come to rest."""
-    Product.objects.update(changed_at=F("changed_at") - HOUR)
-    Cell.objects.update(checked_at=F("checked_at") - HOUR)
+    an_hour_passes()
     for _ in range(6):
         work()
     assert not (unfinished := Run.objects.exclude(state="succeeded")), unfinished[0].log
@@ -41,7 +40,7 @@ def test_a_daily_prediction_is_checked_when_the_next_days_orbit_is_there(operato
 
     import_paths([grace / "truth/GRACE-B.sp3"])
     work_off()
-    checked = Run.objects.get(source=first)
+    checked = Run.objects.get(parent=first, descent="recheck")
     orbits = {run.files.get(name="GRACE-B.sp3").sha256 for run in (first, checked)}
     errors_m = [
         operator.get(f"/api/v1/history/?chart=prediction-{ahead}").json()[0]["value"]
@@ -71,3 +70,33 @@ def test_a_receivers_fixes_are_fitted_and_the_centres_orbit_checks_them(
     rows = Run.objects.get().statistics.filter(component="3d", subset="all")
     assert rows.get(check_name="position residuals").rms == pytest.approx(3 * 3**0.5, rel=0.1)
     assert rows.get(check_name="reference").rms < 1
+
+
+@pytest.mark.parametrize("mishap", ["lost", "thinned"])
+def test_a_recheck_whose_source_is_not_whole_solves_the_day_anew(operator, data, mishap):
+    grace = data / "grace-2010"
+    import_paths([grace / "2010-07-27/GRCB2080.10D.Z", grace / "gps"])
+    wanted = {
+        "name": "Daily",
+        "satellites": ["GRACE-B"],
+        "first_day": "2010-07-27",
+        "last_day": None,
+    }
+    variants = [{"name": "daily", "method": "kinematic"}]
+    operator.post("/api/v1/campaigns/", wanted | {"variants": variants}, JSON)
+    work_off()
+    source = Run.objects.get()
+    series = {each.name for each in source.series.all()}
+    import_paths([grace / "truth/GRACE-B.sp3"])
+    an_hour_passes()
+    advance_campaigns()
+    assert Run.objects.first().source == source
+    if mishap == "lost":
+        storage.delete(source.series.filter(table__isnull=True).last().storage_key)
+    else:
+        thin_runs(date(2099, 1, 1))
+    work_off()
+    run = Delivery.objects.get().run
+    assert (run.parent, run.descent) == (source, "version")
+    assert "recheck-solved-anew" in [each.code for each in run.stored_diagnostics()]
+    assert series < {each.name for each in run.series.all()}

@@ -203,7 +203,7 @@ def test_a_series_comes_as_json_csv_and_npz(operator):
 
 
 @pytest.mark.parametrize(
-    ("url", "queries"), [("/", 18), ("/runs/", 8), ("/api/v1/runs/", 4), ("/api/v1/statistics/", 4)]
+    ("url", "queries"), [("/", 20), ("/runs/", 8), ("/api/v1/runs/", 4), ("/api/v1/statistics/", 4)]
 )
 def test_a_lists_queries_do_not_grow_with_its_rows(
     operator, django_assert_max_num_queries, url, queries

@@ -65,6 +65,12 @@ def test_every_field_and_download_is_the_same(notes, way):
     assert list(differences(old["answers"], new["answers"])) == []
 
 
+@pytest.mark.parametrize("way", ["opened", "restored"])
+def test_each_satellite_delivers_its_one_orbit(notes, way):
+    delivered = [(each["satellite"], each["run"]) for each in notes[way]["deliveries"]]
+    assert delivered == [("GRACE-A", 3), ("GRACE-B", 1)]
+
+
 def test_an_old_run_has_no_verdict(notes):
     assert [run["quality"] for run in notes["opened"]["answers"]["runs"]] == [None] * 3
 

@@ -146,6 +146,8 @@ def main(task, out, grace=None):
             fill(out, grace)
         visitor = Visitor((out / "token").read_text())
         notes = {"version": pod_engine.__version__, "answers": visitor.survey()}
+        if task != "fill":
+            notes["deliveries"] = visitor.get("/api/v1/deliveries/").json()["results"]
         notes |= go_on(visitor) if task == "go-on" else {}
         notes |= {"filtered": filtered(out, grace)} if grace else {}
     (out / f"{task}.json").write_text(json.dumps(notes))

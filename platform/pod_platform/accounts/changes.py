@@ -48,6 +48,12 @@ def note_the_actor(
     return middleware
 
 
+def actor_name() -> str:
+    """Return the name of the user who is acting, or an empty one if the platform acts by itself."""
+    actor = _actor.get()
+    return actor() if actor else ""
+
+
 def record(action: str, row: Model, details: str = "") -> None:
     """Add a line about a row to the change log, if a user or a command is acting."""
     if actor := _actor.get():

@@ -1,6 +1,8 @@
 """What a worker does for the campaigns between runs: queue days, review results, and end."""
 
 import logging
+from collections.abc import Sequence
+from contextlib import suppress
 from datetime import timedelta
 
 from celery.exceptions import SoftTimeLimitExceeded
@@ -11,17 +13,16 @@ from django.utils import timezone
 
 from pod_engine.errors import InputError
 from pod_platform.campaigns import control, notices
-from pod_platform.campaigns.models import MAX_DAYS, Campaign, Cell
-from pod_platform.campaigns.overlaps import compare_days
-from pod_platform.campaigns.renewal import CHECKED_BY, SOLVED_FROM, renew
-from pod_platform.missions.models import Satellite
+from pod_platform.campaigns.models import Campaign, Cell
+from pod_platform.campaigns.overlaps import compare_days, store_overlap
+from pod_platform.campaigns.reach import reach_of
+from pod_platform.campaigns.renewal import CHECKED_BY, SOLVED_FROM, recheck_approved, renew
 from pod_platform.products.models import Product
 from pod_platform.runs.headlines import misses
 from pod_platform.runs.methods import NOT_A_DAYS_ORBIT, PREDICT
-from pod_platform.runs.models import ACTIVE_STATES, State
+from pod_platform.runs.models import ACTIVE_STATES, Reason, State
 from pod_platform.runs.plan import OF_THE_STATIONS
 from pod_platform.runs.tasks import wake_a_worker
-from pod_platform.web import times
 
 logger = logging.getLogger(__name__)
 
@@ -49,10 +50,13 @@ def _advance(campaign: Campaign) -> None:
     due = list(idle.filter(_with_predictions(campaign, _due(campaign)))[:CELLS_AT_ONCE])
     for cell in due:
         _queue(campaign, cell)
+    if campaign.last_day is None:
+        for day in sorted({cell.day for cell in due}):
+            with suppress(InputError):  # The approved run stays as it is.
+                recheck_approved(campaign, day)
     busy = campaign.cells.filter(Q(checked_at=None) | Q(run__state__in=ACTIVE_STATES)).exists()
     fresh = list(cells.filter(reviewed=False, run__state=State.SUCCEEDED)[:CELLS_AT_ONCE])
-    for cell in fresh:
-        _review(campaign, cell)
+    _review(campaign, fresh)
     more = CELLS_AT_ONCE in (len(due), len(fresh))
     ends = campaign.last_day is not None and not busy and not more
     notices.tell_of_misses(campaign, now=ends)
@@ -76,13 +80,7 @@ def _due(campaign: Campaign) -> Q:
         or campaign.fetches.filter(state=State.RUNNING).exists()
     ):
         return Q(redo=True)
-    keys = [key for s in Satellite.objects.filter(name__in=campaign.satellites) for key in s.keys]
-    observed = Product.objects.filter(
-        category__in=("observations", "orbit"), satellite_keys__overlap=keys, withdrawn=False
-    )
-    reached = campaign.cells.aggregate(day=Max("day"))["day"]
-    if end := observed.aggregate(end=Max("end"))["end"]:
-        control.add_days(campaign, times.days(reached, end.date())[1:MAX_DAYS])
+    control.add_days(campaign, reach_of(campaign).last_day)
     near = Q(
         category__in=(*SOLVED_FROM, *CHECKED_BY),
         start__date__lte=OuterRef("day") + timedelta(days=1),
@@ -93,7 +91,11 @@ def _due(campaign: Campaign) -> Q:
         changed_at__gt=OuterRef("checked_at"),
     )
     troubled = ~Q(missing="") | Q(run__withdrawn_input=True)
-    return Q(checked_at=None) | (Q(checked_at__lt=newest) & (troubled | Q(Exists(news))))
+    approvals = campaign.mission.deliveries.filter(
+        day=OuterRef("day"), reason=Reason.APPROVED, changed_at__gt=OuterRef("checked_at")
+    )
+    has_news = Q(checked_at__lt=newest) & (troubled | Q(Exists(news)))
+    return Q(checked_at=None) | has_news | Q(Exists(approvals))
 
 
 def _with_predictions(campaign: Campaign, due: Q) -> Q:
@@ -104,8 +106,8 @@ def _with_predictions(campaign: Campaign, due: Q) -> Q:
     solving = campaign.cells.exclude(variant__method__in=NOT_A_DAYS_ORBIT).filter(
         both_days, Q(checked_at=None) | Q(run__state__in=ACTIVE_STATES)
     )
-    solved = campaign.mission.runs.exclude(method__in=NOT_A_DAYS_ORBIT).filter(
-        both_days, state=State.SUCCEEDED, finished_at__gt=OuterRef("checked_at")
+    solved = campaign.mission.deliveries.filter(
+        both_days, satellite__in=campaign.satellites, changed_at__gt=OuterRef("checked_at")
     )
     predicts = Q(variant__method=PREDICT)
     return (due & ~predicts) | (predicts & (due | Q(Exists(solved))) & ~Q(Exists(solving)))
@@ -123,11 +125,17 @@ def _queue(campaign: Campaign, cell: Cell) -> None:
     cell.save()
 
 
-def _review(campaign: Campaign, cell: Cell) -> None:
-    assert cell.run is not None
-    days = [cell.day + timedelta(days=step) for step in (-1, 1)]
-    for other in cell.variant.cells.filter(day__in=days, reviewed=True):
-        if other.run is not None and cell.run.method != PREDICT:
-            compare_days(*sorted((cell.run, other.run), key=lambda run: run.start))
-    cell.misses, cell.reviewed = " ".join(misses(cell.run)), True
-    cell.save()
+def _review(campaign: Campaign, cells: Sequence[Cell]) -> None:
+    """Compare the cells' new runs with their neighbours at midnight, and note what they miss."""
+    overlaps = []
+    for cell in cells:
+        assert cell.run is not None
+        days = [cell.day + timedelta(days=step) for step in (-1, 1)]
+        for other in cell.variant.cells.filter(day__in=days, reviewed=True):
+            if other.run is not None and cell.run.method != PREDICT:
+                overlaps.append(compare_days(*sorted((cell.run, other.run), key=lambda r: r.start)))
+        cell.misses, cell.reviewed = " ".join(misses(cell.run)), True
+        cell.save()
+    # They are stored last, since that locks the deliveries until the transaction ends.
+    for overlap in overlaps:
+        store_overlap(overlap)

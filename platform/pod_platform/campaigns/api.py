@@ -2,6 +2,7 @@ from collections import Counter
 from functools import cached_property
 from typing import Any
 
+from django.db import transaction
 from django.http import StreamingHttpResponse
 from drf_spectacular.utils import extend_schema
 from rest_framework import exceptions, mixins, serializers, viewsets
@@ -14,6 +15,12 @@ from pod_platform.accounts.access import signed_in
 from pod_platform.accounts.models import Role
 from pod_platform.campaigns import control, grid
 from pod_platform.campaigns.models import EDITABLE, MAX_DAYS, MAX_VARIANTS, Campaign, Variant
+from pod_platform.campaigns.variants import (
+    changed_variant,
+    daily_methods,
+    name_operational,
+    new_variant,
+)
 from pod_platform.missions.models import Satellite
 from pod_platform.products.models import Product
 from pod_platform.reports.api import WITHIN_A_CAMPAIGN, period_of
@@ -27,7 +34,7 @@ from pod_platform.web.strictness import IDEMPOTENCY_KEY, StrictSerializer, once,
 
 class NewVariantSerializer(StrictSerializer):
     name = serializers.CharField(max_length=60)
-    method = serializers.ChoiceField(list(control.daily_methods()), default=DEFAULT_METHOD)
+    method = serializers.ChoiceField(list(daily_methods()), default=DEFAULT_METHOD)
     preset = serializers.CharField(default="", allow_blank=True)
     settings = requests.SettingsField(required=False)
     agency = serializers.CharField(default="", allow_blank=True, max_length=40)
@@ -35,6 +42,24 @@ class NewVariantSerializer(StrictSerializer):
 
     def validate_antenna_maps(self, ids: list[int]) -> list[Product]:
         return requests.antenna_maps(ids)
+
+
+class ChangedVariantSerializer(NewVariantSerializer):
+    id = serializers.IntegerField(
+        min_value=1,
+        max_value=2**53,
+        required=False,
+        help_text="With it, `name` renames the variant.",
+    )
+
+
+def _operational_field() -> serializers.CharField:
+    return serializers.CharField(
+        max_length=60,
+        required=False,
+        allow_null=True,
+        help_text="The name of its variant that delivers the mission's orbits, or null.",
+    )
 
 
 class NewCampaignSerializer(StrictSerializer):
@@ -49,6 +74,7 @@ class NewCampaignSerializer(StrictSerializer):
     notify = serializers.BooleanField(required=False)
     fetch = serializers.BooleanField(required=False, help_text="It downloads its days itself.")
     late_after_h = serializers.IntegerField(min_value=0, max_value=9000, required=False)
+    operational_variant = _operational_field()
 
     def validate_satellites(self, names: list[str]) -> list[Satellite]:
         return requests.named_satellites(names)
@@ -58,7 +84,12 @@ class NewCampaignSerializer(StrictSerializer):
         given = dict(self.validated_data)
         satellites = given.pop("satellites")
         try:
-            variants = [control.new_variant(**each) for each in given.pop("variants")]
+            variants = [new_variant(**each) for each in given.pop("variants")]
+            operational = given.pop("operational_variant", None)
+            if operational not in (None, *(variant.name for variant in variants)):
+                raise InputError(f"The campaign has no variant {operational}.")
+            for variant in variants:
+                variant.operational = variant.name == operational
             names = [satellite.name for satellite in satellites]
             campaign = Campaign(mission=satellites[0].mission, satellites=names, **given)
             control.check(campaign, variants)
@@ -77,7 +108,7 @@ class RedoSerializer(StrictSerializer):
 class VariantSerializer(serializers.ModelSerializer[Variant]):
     class Meta:
         model = Variant
-        fields = ("name", "method", "agency", "antenna_maps", "settings")
+        fields = ("id", "name", "method", "agency", "antenna_maps", "settings")
 
 
 class CampaignSerializer(serializers.ModelSerializer[Campaign]):
@@ -86,6 +117,7 @@ class CampaignSerializer(serializers.ModelSerializer[Campaign]):
     owner = serializers.CharField(source="owner.username", allow_null=True)
     state = serializers.CharField(help_text="`running`, `standing`, `finished` or `cancelled`.")
     variants = VariantSerializer(many=True)
+    operational_variant = _operational_field()
     counts = serializers.SerializerMethodField(help_text="Its cells, by state.")
 
     class Meta:
@@ -93,7 +125,7 @@ class CampaignSerializer(serializers.ModelSerializer[Campaign]):
         fields = (
             *("id", "url", "name", "mission", "satellites", "first_day", "last_day", "state"),
             *("counts", "max_running", "notify", "owner", "created_at", "ended_at", "variants"),
-            *("fetch", "late_after_h"),
+            *("fetch", "late_after_h", "operational_variant"),
         )
 
     def get_counts(self, campaign: Campaign) -> dict[str, int]:
@@ -112,17 +144,22 @@ class CampaignChangeSerializer(StrictSerializer, CampaignSerializer):
     def get_fields(self) -> dict[str, Any]:
         fields = super().get_fields()
         for name, field in fields.items():
-            field.read_only = name not in EDITABLE
-        return fields | {"variants": NewVariantSerializer(many=True)}
+            field.read_only = name not in (*EDITABLE, "operational_variant")
+        return fields | {"variants": ChangedVariantSerializer(many=True)}
 
     def to_representation(self, instance: Campaign) -> Any:
         return CampaignSerializer(Campaign.objects.get(pk=instance.pk), context=self.context).data
 
+    @transaction.atomic
     def update(self, instance: Campaign, validated_data: dict[str, Any]) -> Campaign:
         given = validated_data.pop("variants", None)
+        names_one = "operational_variant" in validated_data
+        operational = validated_data.pop("operational_variant", None)
         try:
-            variants = given and [control.changed_variant(instance, **each) for each in given]
+            variants = given and [changed_variant(instance, **each) for each in given]
             control.edit(instance, validated_data, variants)
+            if names_one:
+                name_operational(instance, operational)
         except InputError as error:
             raise exceptions.ParseError(str(error)) from error
         return instance
@@ -137,6 +174,10 @@ class SquareSerializer(serializers.Serializer[Any]):
     message = serializers.CharField()
     verdict = serializers.CharField(allow_null=True)
     product_class = serializers.CharField(allow_null=True)
+    official = serializers.BooleanField()
+    delivered = serializers.BooleanField(help_text="The day delivers this run's orbit.")
+    excluded = serializers.CharField(allow_blank=True, help_text="Why the day is not pooled.")
+    needs_decision = serializers.BooleanField(help_text="A newer version is held back.")
 
 
 class CampaignFilters(Filters):
@@ -193,7 +234,8 @@ class CampaignViewSet(
     @action(detail=True, **WHOLE)
     def days(self, request: Request, pk: str) -> Response:
         """The state of each day of each variant."""
-        return Response(SquareSerializer(grid.status(self.get_object()), many=True).data)
+        squares, _ = grid.status(self.get_object())
+        return Response(SquareSerializer(squares, many=True).data)
 
     @extend_schema(request=None)
     @action(detail=True, methods=["post"])

@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Count, Max, Q
+from django.db.models import Count, Q
 from django.utils import timezone
 
 from pod_engine.errors import InputError
@@ -15,70 +15,19 @@ from pod_engine.spacecraft.catalogue import name_key
 from pod_platform.accounts.changes import record
 from pod_platform.accounts.models import Role, User
 from pod_platform.campaigns.models import MAX_DAYS, MAX_VARIANTS, Campaign, Cell, Variant
+from pod_platform.campaigns.reach import reach_of
+from pod_platform.campaigns.variants import check_operational, name_operational, store_variants
 from pod_platform.missions.models import Satellite
-from pod_platform.products.models import Product
+from pod_platform.runs.delivery.settling import exclusively, settle
 from pod_platform.runs.methods import (
-    CALIBRATE,
-    DEFAULT_METHOD,
-    RunMethod,
-    merged,
     run_methods,
-    thawed,
 )
 from pod_platform.runs.models import ACTIVE_STATES, Run, State
 from pod_platform.runs.plan import Arc
 from pod_platform.runs.tasks import wake_a_worker
 from pod_platform.web import times
-from pod_platform.web.model_fields import flatten
 
 UNSUCCESSFUL = (State.FAILED, State.CRASHED, State.CANCELLED)
-
-
-def daily_methods() -> dict[str, RunMethod]:
-    return {name: method for name, method in run_methods().items() if name != CALIBRATE}
-
-
-def new_variant(
-    name: str,
-    method: str,
-    preset: str = "",
-    settings: Mapping[str, Any] | None = None,
-    agency: str = "",
-    antenna_maps: Sequence[Product] = (),
-) -> Variant:
-    """Unsaved, with its settings frozen. Raises InputError."""
-    chosen = daily_methods()[method]
-    return Variant(
-        name=name,
-        method=method,
-        settings=chosen.freeze(chosen.preset(preset), settings or {}),
-        agency=agency,
-        antenna_maps=[product.pk for product in antenna_maps],
-    )
-
-
-def changed_variant(campaign: Campaign, name: str = "", **given: Any) -> Variant:
-    """Unsaved: the campaign's variant of that name with what is given, or else a new one."""
-    if not name:
-        raise InputError("Give each variant its name.")
-    stored = campaign.variants.filter(name=name).first()
-    if stored is None or given.get("method", stored.method) != stored.method:
-        return new_variant(name, **{"method": DEFAULT_METHOD, **given})
-    maps = Product.objects.filter(pk__in=stored.antenna_maps)
-    given = {"method": stored.method, "agency": stored.agency, "antenna_maps": maps, **given}
-    if not given.get("preset"):
-        given["settings"] = merged(
-            thawed(stored.method, stored.settings), given.get("settings", {})
-        )
-    return new_variant(name, **given)
-
-
-def changes_of(variant: Variant) -> dict[str, Any]:
-    """The settings that are not the method's defaults."""
-    method = run_methods().get(variant.method)
-    defaults = flatten(method.freeze()) if method else {}
-    settings = flatten(thawed(variant.method, variant.settings))
-    return {k: value for k, value in settings.items() if defaults.get(k) != value}
 
 
 def arc_of(campaign: Campaign, variant: Variant, day: date) -> Arc:
@@ -95,6 +44,9 @@ def check(campaign: Campaign, variants: Sequence[Variant]) -> None:
         raise InputError(f"A campaign has from 1 to {MAX_VARIANTS} variants.")
     if len(set(names)) < len(names):
         raise InputError("Give each variant a name of its own.")
+    for variant in variants:
+        if variant.operational:
+            check_operational(variant)
     if campaign.fetch:
         if campaign.last_day:
             raise InputError("Only a standing campaign fetches its days. Use Fetch for a range.")
@@ -107,6 +59,11 @@ def check(campaign: Campaign, variants: Sequence[Variant]) -> None:
             arc_of(campaign, variant, day)
     if (last_day - campaign.first_day).days >= MAX_DAYS:
         raise InputError(f"A campaign spans at most {MAX_DAYS} days. Split it.")
+    if campaign.last_day is None and reach_of(campaign).starts_too_early:
+        raise InputError(
+            f"A campaign spans at most {MAX_DAYS} days, and the first data come later than that "
+            f"after {campaign.first_day}. Give a later first day."
+        )
 
 
 def archive_mission(campaign: Campaign) -> tuple[str, date]:
@@ -125,10 +82,13 @@ def start(campaign: Campaign, variants: Sequence[Variant]) -> Campaign:
     """Store the campaign. The workers choose each day's products and queue its runs."""
     check(campaign, variants)
     campaign.save()
+    operational = next((variant.name for variant in variants if variant.operational), None)
     for variant in variants:
-        variant.campaign = campaign
+        variant.campaign, variant.pk, variant.operational = campaign, None, False
         variant.save()
-    add_days(campaign, times.days(campaign.first_day, campaign.last_day or campaign.first_day))
+    if operational:
+        name_operational(campaign, operational)
+    add_days(campaign, campaign.last_day or campaign.first_day)
     transaction.on_commit(wake_a_worker)
     return campaign
 
@@ -137,39 +97,47 @@ def start(campaign: Campaign, variants: Sequence[Variant]) -> Campaign:
 def edit(
     campaign: Campaign, changes: Mapping[str, Any], variants: Sequence[Variant] | None
 ) -> None:
-    """Days that have a run keep it, until they are redone. A variant is known by its name."""
+    """Change a campaign's fields and, unless they are None, its variants. Raises InputError.
+
+    Days that have a run keep it, until they are redone.
+    """
     Campaign.objects.select_for_update(no_key=True).get(pk=campaign.pk)
     campaign.refresh_from_db()
     vars(campaign).update(changes)
-    stored = {variant.name: variant for variant in campaign.variants.all()}
-    wanted = list(stored.values()) if variants is None else variants
-    check(campaign, wanted)
-    for variant in wanted:
-        variant.campaign = campaign
-        if same := stored.pop(variant.name, None):
-            variant.pk, variant._state.adding = same.pk, False
-        variant.save()
-    reached = campaign.cells.aggregate(day=Max("day"))["day"] or campaign.first_day
-    days = times.days(campaign.first_day, campaign.last_day or max(reached, campaign.first_day))
-    dropped = campaign.cells.filter(
-        Q(variant__in=stored.values()) | ~Q(day__range=(days[0], days[-1]))
-    )
-    for run in Run.objects.filter(pk__in=dropped.values("run"), state__in=ACTIVE_STATES):
-        run.cancel("an edit of its campaign")
-    dropped.delete()
-    for variant in stored.values():
-        variant.delete()
-    add_days(campaign, days)
-    campaign.cells.filter(run=None).exclude(missing="").update(checked_at=None)
-    for rank, variant in enumerate(campaign.variants.all()):
-        campaign.runs.filter(variant=variant.name).exclude(variant_rank=rank).update(
-            variant_rank=rank
-        )
+    with exclusively():
+        wanted = list(campaign.variants.all()) if variants is None else variants
+        check(campaign, wanted)
+        _lay_out_days(campaign, removed=store_variants(campaign, wanted))
+        if variants is not None:
+            settle(campaign.mission_id, _days_of_runs(campaign), f"{campaign} was edited.")
     has_work = campaign.last_day is None or campaign.cells.filter(checked_at=None).exists()
     if has_work and not campaign.cancelled:
         campaign.ended_at = None
     campaign.save()
     transaction.on_commit(wake_a_worker)
+
+
+def _days_of_runs(campaign: Campaign) -> set[date | None]:
+    return set(campaign.runs.values_list("day", flat=True))
+
+
+def _lay_out_days(campaign: Campaign, removed: Sequence[Variant]) -> None:
+    """Give each variant a cell for each of the campaign's days, and drop all other cells."""
+    last_day = campaign.last_day or reach_of(campaign).last_day
+    dropped = campaign.cells.filter(
+        Q(variant__in=removed) | ~Q(day__range=(campaign.first_day, last_day))
+    )
+    for run in Run.objects.filter(pk__in=dropped.values("run"), state__in=ACTIVE_STATES):
+        run.cancel("an edit of its campaign")
+    dropped.delete()
+    for variant in removed:
+        variant.delete()
+    add_days(campaign, last_day)
+    campaign.cells.filter(run=None).exclude(missing="").update(checked_at=None)
+    for rank, variant in enumerate(campaign.variants.all()):
+        campaign.runs.filter(variant=variant.name).exclude(variant_rank=rank).update(
+            variant_rank=rank
+        )
 
 
 @transaction.atomic
@@ -195,9 +163,13 @@ def redo(campaign: Campaign, days: Sequence[date], variants: Sequence[str] = ())
     return count
 
 
-def add_days(campaign: Campaign, days: Iterable[date]) -> None:
-    variants = list(campaign.variants.all())
-    cells = (Cell(campaign=campaign, variant=each, day=day) for day in days for each in variants)
+def add_days(campaign: Campaign, last_day: date) -> None:
+    """Give each variant the cells that it lacks from the campaign's first day to `last_day`."""
+    days = times.days(campaign.first_day, last_day)
+    present = Q(cells__day__range=(campaign.first_day, last_day))
+    variants = campaign.variants.annotate(present=Count("cells", present))
+    lacking = list(variants.filter(present__lt=len(days)).order_by("id"))
+    cells = (Cell(campaign=campaign, variant=each, day=day) for day in days for each in lacking)
     Cell.objects.bulk_create(cells, ignore_conflicts=True)
 
 
@@ -236,11 +208,18 @@ def may_delete(user: object, campaign: Campaign) -> bool:
     return isinstance(user, User) and user.has_role(role)
 
 
+@transaction.atomic
 def delete(campaign: Campaign) -> None:
-    """Its runs stay, and so does their place in the history."""
+    """Delete a campaign that has ended. Its runs stay, and so does their place in the history."""
+    Campaign.objects.select_for_update(no_key=True).filter(pk=campaign.pk).first()
     if campaign.ended_at is None:
         raise InputError(f"{campaign} has not ended. Cancel it first.")
-    campaign.delete()
+    with exclusively():
+        if operational := campaign.variants.filter(operational=True).first():
+            raise InputError(f"Its variant {operational} is operational. Name another, or none.")
+        days, cause = _days_of_runs(campaign), f"{campaign} was deleted."
+        campaign.delete()
+        settle(campaign.mission_id, days, cause)
 
 
 def tally(campaigns: Iterable[Campaign]) -> dict[int, Counter[str]]:

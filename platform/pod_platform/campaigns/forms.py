@@ -13,6 +13,7 @@ from pod_engine.errors import InputError
 from pod_engine.gnss.agencies import agency_code
 from pod_platform.campaigns import control
 from pod_platform.campaigns.models import EDITABLE, MAX_DAYS, MAX_VARIANTS, Campaign, Variant
+from pod_platform.campaigns.variants import changes_of, daily_methods, new_variant
 from pod_platform.missions.models import Satellite
 from pod_platform.products.categories import GPS_ORBIT, RECEIVER_ANTENNAS
 from pod_platform.products.models import Product
@@ -30,6 +31,11 @@ class DaysForm(forms.ModelForm[Campaign]):
         widget=forms.CheckboxSelectMultiple,
         error_messages={"required": "Choose at least one satellite."},
     )
+    operational = forms.BooleanField(
+        required=False,
+        label="Make its first variant operational",
+        help_text="Then only that variant and approved runs deliver the mission's orbits.",
+    )
     field_order = ("name", "chosen", "first_day", "last_day")
 
     class Meta:
@@ -41,6 +47,8 @@ class DaysForm(forms.ModelForm[Campaign]):
         super().__init__(*args, **kwargs)
         self.fields["chosen"].disabled = self.instance.pk is not None
         self.fields["late_after_h"].required = False
+        if self.instance.pk:
+            del self.fields["operational"]
 
     def clean_late_after_h(self) -> int:
         hours: int | None = self.cleaned_data["late_after_h"]
@@ -48,6 +56,7 @@ class DaysForm(forms.ModelForm[Campaign]):
 
 
 class VariantForm(forms.Form):
+    id = forms.IntegerField(required=False, widget=forms.HiddenInput)
     name = forms.CharField(max_length=60, required=False, label="Variant's name")
     method = forms.ChoiceField(required=False)
     agency = forms.ChoiceField(required=False, label="GPS products from")
@@ -66,7 +75,7 @@ class VariantForm(forms.Form):
     def __init__(self, *args: Any, agencies: list[str], **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         methods = [("", "None: leave this variant out")]
-        for name, method in control.daily_methods().items():
+        for name, method in daily_methods().items():
             methods += [(name, name), *((f"{name}|{p}", f"{name}: {p}") for p in method.presets)]
         fields: dict[str, Any] = self.fields
         fields["method"].choices = methods
@@ -89,7 +98,8 @@ class VariantForm(forms.Form):
             changes, _ = read_configuration(None, shlex.split(given["settings"]))
             changes = _with_nulls(changes)
             maps = list(given.get("antenna_maps", ()))
-            self.variant = control.new_variant(name, method, preset, changes, given["agency"], maps)
+            self.variant = new_variant(name, method, preset, changes, given["agency"], maps)
+            self.variant.pk = given["id"]
         except (InputError, ValueError) as error:
             self.add_error("settings", str(error))
         return given
@@ -110,9 +120,9 @@ class CampaignForm:
         self.variants = [
             VariantForm(data, prefix=f"v{number}", agencies=agencies) for number in range(count)
         ]
-        self.variants[0].initial["method"] = next(iter(control.daily_methods()))
+        self.variants[0].initial["method"] = next(iter(daily_methods()))
         for form, variant in zip(self.variants, known, strict=False):
-            changes = (_assignment(*each) for each in control.changes_of(variant).items())
+            changes = (_assignment(*each) for each in changes_of(variant).items())
             form.initial.update(vars(variant), settings=shlex.join(changes))
         self.may_add = count < MAX_VARIANTS
 
@@ -123,6 +133,8 @@ class CampaignForm:
         campaign, satellites = self.days.instance, list(self.days.cleaned_data["chosen"])
         campaign.mission, campaign.satellites = satellites[0].mission, list(map(str, satellites))
         variants = [form.variant for form in self.variants if form.variant]
+        if variants and self.days.cleaned_data.get("operational"):
+            variants[0].operational = True
         try:
             control.check(campaign, variants)
         except InputError as error:
@@ -147,15 +159,15 @@ def _from_the_observations(chosen: list[Satellite]) -> dict[str, Any]:
     satellites = chosen or list(Satellite.objects.all())
     observed = Product.objects.filter(category="observations", withdrawn=False).exclude(start=None)
 
-    def of(own: list[Satellite]) -> Any:
-        keys = [key for satellite in own for key in satellite.keys]
+    def of(observers: list[Satellite]) -> Any:
+        keys = [key for satellite in observers for key in satellite.keys]
         return observed.filter(satellite_keys__overlap=keys).order_by("-start")
 
     if (newest := of(satellites).first()) is None:
         return {"chosen": chosen}
     mission = next(s.mission_id for s in satellites if set(s.keys) & set(newest.satellite_keys))
-    own = [s for s in satellites if s.mission_id == mission and of([s]).exists()]
-    spans = of(own).values_list("start", "end")[: MAX_DAYS * len(own)]
+    members = [s for s in satellites if s.mission_id == mission and of([s]).exists()]
+    spans = of(members).values_list("start", "end")[: MAX_DAYS * len(members)]
     days = {
         day
         for a, b in spans
@@ -164,4 +176,4 @@ def _from_the_observations(chosen: list[Satellite]) -> dict[str, Any]:
     first = last = max(days)
     while first - timedelta(days=1) in days and (last - first).days + 1 < MAX_DAYS:
         first -= timedelta(days=1)
-    return {"chosen": own, "first_day": first, "last_day": last}
+    return {"chosen": members, "first_day": first, "last_day": last}

@@ -2,16 +2,24 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 from pod_engine.gnss.agencies import agency_code
-from pod_platform.campaigns.models import MAX_DAYS, MISSING, Campaign, Variant
-from pod_platform.missions.models import Satellite
+from pod_platform.campaigns.models import MISSING, Campaign, Cell, Variant
+from pod_platform.campaigns.reach import reach_of
+from pod_platform.campaigns.variants import rivals_of
+from pod_platform.missions.models import Mission, Satellite
 from pod_platform.products.categories import GPS_ORBIT
+from pod_platform.products.classes import merit_of
 from pod_platform.products.models import Product
 from pod_platform.runs.coverage import covered
-from pod_platform.runs.methods import PREDICT, run_methods
+from pod_platform.runs.delivery.foresight import NOT_YET_STORED, foresee, summary_of
+from pod_platform.runs.delivery.reading import operational_variants
+from pod_platform.runs.delivery.rule import DayRun, VariantKey
+from pod_platform.runs.headlines import headline_rows, misses
+from pod_platform.runs.methods import NOT_A_DAYS_ORBIT, PREDICT, run_methods
+from pod_platform.runs.models import ACTIVE_STATES, Delivery, Run, State
 from pod_platform.web import times
 
 READY = "ready"
@@ -28,47 +36,188 @@ class Square:
     misses_requirement: bool = False
     verdict: str | None = None
     product_class: str | None = None
+    official: bool = False
+    delivered: bool = False
+    """Its run is delivered for at least one of the campaign's satellites."""
+    excluded: str = ""
+    needs_decision: bool = False
+
+    @property
+    def looks(self) -> str:
+        """The classes of the style sheet that draw it."""
+        verdict = (self.verdict or "unjudged") if self.state == State.SUCCEEDED else ""
+        marks = {
+            "misses": self.misses_requirement,
+            "is-official": self.official,
+            "is-excluded": self.excluded,
+        }
+        return " ".join(
+            filter(None, [self.state, verdict, *(name for name in marks if marks[name])])
+        )
+
+    @property
+    def letter(self) -> str:
+        """The initial of its class of products, unless they are final."""
+        return (
+            (self.product_class or "")[:1] if self.verdict and self.product_class != "final" else ""
+        )
+
+    @property
+    def summary(self) -> str:
+        """Its verdict or state, and its marks, in words."""
+        parts = [
+            self.verdict or self.state,
+            self.product_class and f"{self.product_class} products",
+        ]
+        parts += [
+            "official" if self.official else "",
+            self.excluded and f"excluded ({self.excluded})",
+        ]
+        return ", ".join(filter(None, parts))
 
 
 @dataclass
 class Month:
     days: list[date] = field(default_factory=list)
     rows: dict[str, list[Square]] = field(default_factory=dict)
+    delivered: list[Square] = field(default_factory=list)
 
 
-def by_month(squares: Iterable[Square]) -> list[Month]:
+def by_month(squares: Iterable[Square], delivered: Iterable[Square] = ()) -> list[Month]:
     months: dict[date, Month] = {}
     for square in squares:
         month = months.setdefault(square.day.replace(day=1), Month())
-        month.days += [square.day] * (square.day not in month.days)
+        if square.day not in month.days:
+            month.days.append(square.day)
         month.rows.setdefault(square.variant, []).append(square)
+    for square in delivered:
+        months[square.day.replace(day=1)].delivered.append(square)
     return list(months.values())
 
 
-def status(campaign: Campaign) -> list[Square]:
-    cells: Any = campaign.cells.with_state()
-    of_runs = (f"run__{name}" for name in ("message", "reasons", "verdict", "product_class"))
-    rows = cells.values_list("day", "variant__name", "state", "run", "missing", "misses", *of_runs)
-    return [
-        Square(
-            day,
-            variant,
-            state,
-            " ".join(filter(None, (cause, missing, misses, *(reasons or ())[:1]))),
-            run,
-            bool(misses),
-            verdict or None,
-            grade or None,
+def status(campaign: Campaign) -> tuple[list[Square], list[Square]]:
+    """Return a square for each day of each variant, and one for what each day delivers.
+
+    A variant's square shows its cell's run, unless the day delivers another run of that variant.
+    """
+    with_state: Any = campaign.cells.with_state()
+    cells = list(with_state.values_list("day", "variant__name", "state", "run", "missing"))
+    days = sorted({day for day, *_ in cells})
+    deliveries: dict[date, list[Delivery]] = {day: [] for day in days}
+    for row in campaign.mission.deliveries.filter(satellite__in=campaign.satellites, day__in=days):
+        deliveries[row.day].append(row)
+    numbers = {row.run_id for rows in deliveries.values() for row in rows}
+    runs = _runs(campaign.mission, numbers | {number for *_, number, _ in cells if number})
+    excluded = {
+        each.day: each.reason
+        for each in campaign.mission.exclusions.filter(satellite__in=("", *campaign.satellites))
+    }
+
+    def square(day: date, name: str, state: str, run: Run | None, remark: str) -> Square:
+        if run is None:
+            return Square(day, name, state, remark, excluded=excluded.get(day, ""))
+        rows = [row for row in deliveries[day] if row.run_id == run.pk]
+        matters = [matter for row in rows for matter in row.attention or ()]
+        prompts = [matter["text"] for matter in matters if matter["code"] == "newer-version"]
+        missed = misses(run) if campaign.mission.has_requirements else []
+        withdrawn = ["It used a product that is withdrawn."] if run.withdrawn_input else []
+        lines = (remark, run.message, *prompts[:1], *missed, *run.reasons[:1], *withdrawn)
+        return Square(
+            *(day, name, run.state, " ".join(filter(None, lines)), run.pk, bool(missed)),
+            *(run.verdict or None, run.product_class or None, run.official, bool(rows)),
+            *(excluded.get(day, ""), bool(prompts)),
         )
-        for day, variant, state, run, missing, misses, cause, reasons, verdict, grade in rows
+
+    of_variants = []
+    for day, name, state, number, missing in cells:
+        run = runs.get(number)
+        delivered = [runs[row.run_id] for row in deliveries[day]]
+        standing = [each for each in delivered if _stands_in(each) == (campaign.pk, name)]
+        if standing and state not in ACTIVE_STATES and run not in standing:
+            # A later attempt that failed must stay in view, unless an approval has mended the day.
+            run = standing[0] if state == State.SUCCEEDED or standing[0].official else run
+        of_variants.append(square(day, name, state, run, missing))
+    of_days = []
+    for day, rows in deliveries.items():
+        worst = max((runs[row.run_id] for row in rows), key=_gravity, default=None)
+        lacking = len(campaign.satellites) - len(rows)
+        remark = f"{lacking} of its satellites deliver nothing." if lacking and rows else ""
+        of_days.append(square(day, "Delivered", "nothing", worst, remark))
+    return of_variants, of_days
+
+
+def _runs(mission: Mission, numbers: set[int]) -> dict[int, Run]:
+    runs = Run.objects.defer("log", "settings", "spacecraft", "diagnostics", "warnings", "timings")
+    if mission.has_requirements:
+        runs = runs.prefetch_related(headline_rows())
+    found = runs.in_bulk(numbers)
+    for run in found.values():
+        run.mission = mission
+    return found
+
+
+def _stands_in(run: Run) -> VariantKey:
+    return DayRun._make(getattr(run, name) for name in DayRun._fields).stands_in
+
+
+def _gravity(run: Run) -> tuple[bool, bool]:
+    return run.verdict == "bad", run.verdict == "doubtful"
+
+
+def effects(
+    campaign: Campaign, variants: Sequence[Variant], squares: Sequence[Square]
+) -> list[str]:
+    """Return sentences that say what a campaign would do to the delivered orbits.
+
+    `squares` is its preview. Days that already have a run are not solved again.
+    """
+    number = campaign.pk or NOT_YET_STORED
+    solved = Cell.objects.filter(campaign=number).exclude(run=None).values_list("variant", "day")
+    done, ranks = set(solved), {variant.name: rank for rank, variant in enumerate(variants)}
+    planned = [
+        DayRun(
+            NOT_YET_STORED + place,
+            square.day,
+            campaign.satellites,
+            variant.method,
+            "",
+            number,
+            variant.name,
+            ranks[variant.name],
+            product_class=square.product_class or "",
+        )
+        for place, square in enumerate(squares)
+        for variant in [variants[ranks[square.variant]]]
+        if square.state == READY and variant.method not in NOT_A_DAYS_ORBIT
+        if (variant.pk, square.day) not in done
     ]
+    if taking_over := next((variant.name for variant in variants if variant.operational), None):
+        return effects_of_naming(campaign, taking_over, planned)
+    if campaign.mission.operational_variants() and not (
+        campaign.pk and campaign.operational_variant
+    ):
+        return ["Another variant is operational, so these runs are trials until approved."]
+    if lines := summary_of(foresee(campaign.mission, planned)):
+        return [*lines, "A day keeps its orbit if the new run's verdict is worse."]
+    return []
+
+
+def effects_of_naming(
+    campaign: Campaign, name: str | None, planned: Sequence[DayRun] = ()
+) -> list[str]:
+    """Return sentences that say what would change if this variant, or none, were operational."""
+    replaced = rivals_of(campaign) if name else [campaign.pk]
+    operational = {key for key in operational_variants(campaign.mission) if key[0] not in replaced}
+    if name:
+        operational.add((campaign.pk or NOT_YET_STORED, name))
+    return summary_of(foresee(campaign.mission, planned, operational))
 
 
 def preview(campaign: Campaign, variants: Sequence[Variant]) -> list[Square]:
     """Which days have their inputs, and what can check them. It takes one query for all days."""
     satellites = list(Satellite.objects.filter(name__in=campaign.satellites))
     keys = {satellite.name: set(satellite.keys) for satellite in satellites}
-    last = campaign.last_day or campaign.first_day + timedelta(days=MAX_DAYS - 1)
+    last = campaign.last_day or reach_of(campaign).last_day
     stored = Product.objects.filter(
         category__in=("observations", GPS_ORBIT, "navigation", *CHECKS),
         withdrawn=False,
@@ -83,10 +232,11 @@ def preview(campaign: Campaign, variants: Sequence[Variant]) -> list[Square]:
             continue
         assert product.start is not None
         assert product.end is not None
-        for day in times.days(max(product.start.date(), campaign.first_day), product.end.date()):
+        for day in times.days(
+            max(product.start.date(), campaign.first_day), min(product.end.date(), last)
+        ):
             if covered([product], times.whole_day(day)):
                 by_day.setdefault(day, []).append(product)
-    last = campaign.last_day or min(max(by_day, default=campaign.first_day), last)
     return [
         _foresee(day, variant, by_day.get(day, []), keys)
         for day in times.days(campaign.first_day, last)
@@ -103,8 +253,8 @@ def _foresee(
     leading = [p for p in products if p.category in (("observations",) if solves else kinds)]
     lacking = [
         f"No {'observations' if solves else 'orbit'} of {name}."
-        for name, own in keys.items()
-        if not any(own.intersection(product.satellite_keys) for product in leading)
+        for name, known_as in keys.items()
+        if not any(known_as.intersection(product.satellite_keys) for product in leading)
     ]
     simulated = any(product.simulated for product in leading)
     gps = [p for p in products if p.category in (GPS_ORBIT, "navigation")]
@@ -117,4 +267,6 @@ def _foresee(
     if lacking:
         return Square(day, variant.name, MISSING, " ".join(lacking))
     checks = [label for kind, label in CHECKS.items() if any(p.category == kind for p in products)]
-    return Square(day, variant.name, READY, f"It has {', '.join(checks) or 'nothing'} to check it.")
+    message = f"It has {', '.join(checks) or 'nothing'} to check it."
+    best = max((p.product_class for p in gps if solves), key=merit_of, default=None)
+    return Square(day, variant.name, READY, message, product_class=best or None)

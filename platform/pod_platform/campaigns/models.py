@@ -1,12 +1,13 @@
 """A campaign, its variants, and one cell for each day of each variant."""
 
+from datetime import date
 from typing import ClassVar
 
 from django.conf import settings
 from django.contrib.postgres.fields import ArrayField
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
-from django.db.models import Case, F, Value, When
+from django.db.models import Case, F, Q, Value, When
 from django.db.models.functions import Now
 from django.urls import reverse
 
@@ -73,6 +74,16 @@ class Campaign(Requested):
             return "cancelled" if self.cancelled else "finished"
         return "running" if self.last_day else "standing"
 
+    @property
+    def operational_variant(self) -> str | None:
+        """The name of its variant that delivers the mission's orbits, if it has one."""
+        return next((variant.name for variant in self.variants.all() if variant.operational), None)
+
+    def runs_and_approvals(self) -> Q:
+        """Return a condition on a mission's runs: its own, and the official ones of its days."""
+        days = Q(day__range=(self.first_day, self.last_day or date.max))
+        return Q(campaign=self) | (days & Q(official_at__isnull=False))
+
 
 class Variant(models.Model):
     campaign = models.ForeignKey(Campaign, models.CASCADE, related_name="variants")
@@ -81,9 +92,17 @@ class Variant(models.Model):
     settings = models.JSONField(help_text="Every setting, frozen when the campaign was made.")
     agency = models.CharField(max_length=40, blank=True)
     antenna_maps = ArrayField(models.BigIntegerField(), default=list)
+    operational = models.BooleanField(
+        default=False, help_text="Its runs deliver the mission's orbits, and others are trials."
+    )
 
     class Meta:
         ordering: ClassVar = ["id"]
+        constraints: ClassVar = [
+            models.UniqueConstraint(
+                fields=["campaign"], condition=Q(operational=True), name="one_operational_variant"
+            )
+        ]
 
     def __str__(self) -> str:
         return self.name

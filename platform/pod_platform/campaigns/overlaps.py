@@ -1,5 +1,7 @@
 """Each day's orbit against the day before's, once a campaign has both."""
 
+from typing import NamedTuple
+
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.earth_models import earth_models
 from pod_engine.errors import InputError
@@ -9,15 +11,25 @@ from pod_engine.spacecraft.fleet import Fleet
 from pod_engine.validation.evidence import Evidence
 from pod_engine.validation.orbit_files import join_arcs, orbits_by_satellite
 from pod_engine.validation.overlaps import compare_adjacent_arcs
+from pod_platform.runs.delivery.settling import exclusively, settle
 from pod_platform.runs.models import Run, Statistic
 from pod_platform.runs.outputs import as_row
 from pod_platform.web import storage
 
 
-def compare_days(earlier: Run, later: Run) -> None:
-    """Add the check `overlap` to the later run: the jump of each orbit at midnight."""
+class Overlap(NamedTuple):
+    """The check `overlap` of a run, not yet stored."""
+
+    run: Run
+    statistics: list[Statistic]
+    diagnostics: list[Diagnostic]
+
+
+def compare_days(earlier: Run, later: Run) -> Overlap:
+    """Return the jump of each of the later run's orbits at midnight, from the earlier run's."""
     fleet = Fleet(later.own_spacecraft)
-    diagnostics = later.stored_diagnostics()
+    statistics: list[Statistic] = []
+    diagnostics: list[Diagnostic] = []
     for satellite in later.satellites:
         try:
             before, after = (_orbit_files(run, satellite) for run in (earlier, later))
@@ -33,14 +45,24 @@ def compare_days(earlier: Run, later: Run) -> None:
         rows = [as_row(later, row) for row in findings.statistics if row.subject == name]
         for row in rows:
             row.subject = satellite
-        later.statistics.filter(subject=satellite, check_name="overlap").delete()
-        Statistic.objects.bulk_create(rows, ignore_conflicts=True)
+        statistics += rows
         diagnostics += findings.diagnostics
-    judged = Run.judged_by(diagnostics)
+    return Overlap(later, statistics, diagnostics)
+
+
+@exclusively()
+def store_overlap(overlap: Overlap) -> None:
+    """Add the check to its run. It can change the run's verdict, and so what its day delivers."""
+    run = Run.objects.get(pk=overlap.run.pk)
+    subjects = {row.subject for row in overlap.statistics}
+    run.statistics.filter(subject__in=subjects, check_name="overlap").delete()
+    Statistic.objects.bulk_create(overlap.statistics, ignore_conflicts=True)
+    judged = Run.judged_by([*run.stored_diagnostics(), *overlap.diagnostics])
     # A run of version 0.1 was never judged, so finding nothing here does not make it good.
-    Run.objects.filter(pk=later.pk).update(
-        **judged if later.verdict else {name: judged[name] for name in ("warnings", "diagnostics")}
+    Run.objects.filter(pk=run.pk).update(
+        **judged if run.verdict else {name: judged[name] for name in ("warnings", "diagnostics")}
     )
+    settle(run.mission_id, [run.day], f"Run {run.pk} was compared with the day before.")
 
 
 def _orbit_files(run: Run, satellite: str) -> Files:

@@ -5,6 +5,7 @@ from typing import Any
 from django.dispatch import receiver
 
 from pod_platform.campaigns.advancing import advance_campaigns
+from pod_platform.campaigns.models import Cell
 from pod_platform.campaigns.notices import tell_of_result
 from pod_platform.campaigns.renewal import supersede_others
 from pod_platform.runs.models import Run
@@ -19,5 +20,6 @@ def _advance(**_: Any) -> None:
 
 @receiver(run_succeeded)
 def _take_note(run: Run, **_: Any) -> None:
-    supersede_others(run)
+    if Cell.objects.filter(run=run).exists():
+        supersede_others(run)
     tell_of_result(run)

@@ -1,5 +1,5 @@
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -19,8 +19,11 @@ from pod_platform.accounts.models import Role, User
 from pod_platform.campaigns import control, grid
 from pod_platform.campaigns.forms import CampaignForm
 from pod_platform.campaigns.models import EDITABLE, MISSING, Campaign, Variant
+from pod_platform.campaigns.reach import reach_of
 from pod_platform.campaigns.standing import late_days
+from pod_platform.campaigns.variants import changes_of, name_operational
 from pod_platform.missions.models import Satellite
+from pod_platform.runs.methods import NOT_A_DAYS_ORBIT
 from pod_platform.web.forms import DateInput
 from pod_platform.web.listing import ROWS_PER_PAGE
 
@@ -39,15 +42,17 @@ def campaigns(request: HttpRequest) -> HttpResponse:
 @readable
 def campaign(request: HttpRequest, pk: int) -> HttpResponse:
     shown = get_object_or_404(Campaign.objects.select_related("mission", "owner"), pk=pk)
-    squares = grid.status(shown)
+    squares, delivered = grid.status(shown)
     undone = [each for each in squares if each.state in (MISSING, *control.UNSUCCESSFUL)]
-    context = _grid(squares) | {
+    context = _grid(squares, delivered) | {
         "campaign": shown,
-        "variants": [(variant, control.changes_of(variant)) for variant in shown.variants.all()],
+        "operational": shown.mission.operational_variants(),
+        "variants": [(variant, changes_of(variant)) for variant in shown.variants.all()],
         "troubles": [s for s in squares if s.message and s.state != "cancelled"][:200],
         "may_retry": bool(undone) or (shown.cancelled and not shown.last_day),
         "may_delete": shown.ended_at and control.may_delete(request.user, shown),
         "late": late_days(shown) if shown.state == "standing" else {},
+        "left_out": reach_of(shown).left_out if shown.state == "standing" else [],
         "fetch": shown.fetches.first(),
         "notices": shown.notices.all()[:10],
         "simulated": shown.runs.filter(simulated=True).first(),
@@ -64,7 +69,7 @@ def new_campaign(request: HttpRequest) -> HttpResponse:
     if request.POST and (wanted := form.campaign()):
         if "start" in request.POST:
             return redirect(_start_once(signed_in(request), *wanted))
-        context |= _grid(grid.preview(*wanted))
+        context |= _preview(*wanted)
     return render(request, "campaigns/new.html", context)
 
 
@@ -76,10 +81,35 @@ def edit_campaign(request: HttpRequest, pk: int) -> HttpResponse:
     context: dict[str, Any] = {"form": form, "has_satellites": True, "edited": edited}
     if request.POST and (wanted := form.campaign()):
         if "start" in request.POST:
-            control.edit(edited, {name: getattr(edited, name) for name in EDITABLE}, wanted[1])
-            return redirect(edited)
-        context |= _grid(grid.preview(*wanted))
+            try:
+                control.edit(edited, {name: getattr(edited, name) for name in EDITABLE}, wanted[1])
+            except InputError as error:
+                form.days.add_error(None, str(error))
+            else:
+                return redirect(edited)
+        context |= _preview(*wanted)
     return render(request, "campaigns/new.html", context)
+
+
+def _preview(campaign: Campaign, variants: list[Variant]) -> dict[str, Any]:
+    squares = grid.preview(campaign, variants)
+    return _grid(squares) | {"effects": grid.effects(campaign, variants, squares)}
+
+
+@requires(Role.OPERATOR)
+def choose_operational(request: HttpRequest, pk: int) -> HttpResponse:
+    """Choose the campaign's operational variant. Each choice says what it would replace."""
+    shown = get_object_or_404(Campaign, pk=pk)
+    if "variant" in request.POST:
+        name = request.POST["variant"].replace("\x00", "") or None
+        return _act(request, pk, lambda campaign: name_operational(campaign, name))
+    names = shown.variants.exclude(method__in=NOT_A_DAYS_ORBIT).values_list("name", flat=True)
+    present = shown.operational_variant
+    choices = [
+        (name, name == present, [] if name == present else grid.effects_of_naming(shown, name))
+        for name in (*names, None)
+    ]
+    return render(request, "campaigns/operational.html", {"campaign": shown, "choices": choices})
 
 
 class RedoForm(forms.Form):
@@ -102,7 +132,11 @@ def redo_campaign(request: HttpRequest, pk: int) -> HttpResponse:
             control.redo(shown, list(days), variants)
             return redirect(shown)
         form.add_error(None, "The campaign has none of these days.")
-    lead = "They are solved again, on the products and settings of now. Earlier runs stay."
+    lead = (
+        "They are solved again, on the products and settings of now. Earlier runs stay. Where "
+        "one of them is delivered, the new run replaces it, unless that run is approved or has a "
+        "better verdict."
+    )
     context = {"form": form, "title": f"Redo days of {shown.name}", "lead": lead, "verb": "Redo"}
     return render(request, "web/edit.html", context)
 
@@ -146,6 +180,6 @@ def _act(request: HttpRequest, pk: int, action: Callable[[Campaign], object]) ->
     return redirect(campaign if campaign.pk else "campaigns")
 
 
-def _grid(squares: list[grid.Square]) -> dict[str, Any]:
+def _grid(squares: list[grid.Square], delivered: Sequence[grid.Square] = ()) -> dict[str, Any]:
     looks = (s.verdict or ("unjudged" if s.state == "succeeded" else s.state) for s in squares)
-    return {"months": grid.by_month(squares), "counts": dict(Counter(looks))}
+    return {"months": grid.by_month(squares, delivered), "counts": dict(Counter(looks))}

@@ -16,6 +16,7 @@ class Dot:
     y: float
     label: str
     look: str
+    official: bool
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ def trend_of(line: Line, required_m: float | None, first: date, last: date) -> T
         missed = required_m is not None and value > required_m
         look = "excluded" if day in line.excluded else "missed" if missed else "met"
         x = round(LEFT + (RIGHT - LEFT) * ((day - first).days + 0.5) / days, 1)
-        dots.append(Dot(x, y_of(value * factor), f"{day}: {value * factor:.3g} {unit}", look))
+        label = f"{day}: {value * factor:.3g} {unit}, run {point.run.id}"
+        dots.append(Dot(x, y_of(value * factor), label, look, point.run.official))
     caveat = "" if all(point.independent for point in line.points) else ", not independent"
     return Trend(
         f"{line.subject}: {line.chart.title} ({unit}{caveat})",

@@ -21,19 +21,36 @@ from pod_platform.web.strictness import StrictModelSerializer
 SPACECRAFT_SCHEMA = {"$ref": "#/components/schemas/Spacecraft"}
 
 
+class OperationalVariantSerializer(serializers.Serializer[Any]):
+    campaign = serializers.IntegerField()
+    variant = serializers.CharField()
+    satellites = serializers.ListField(child=serializers.CharField())
+
+
 class MissionSerializer(StrictModelSerializer):
     satellites: Any = serializers.SlugRelatedField(slug_field="name", many=True, read_only=True)
     simulated = serializers.BooleanField(read_only=True)
+    operational_variants = OperationalVariantSerializer(
+        many=True, read_only=True, help_text="Set a campaign's `operational_variant` to name one."
+    )
 
     class Meta:
         model = Mission
-        fields = ("id", "name", "description", "satellites", "simulated", *REQUIREMENTS)
+        fields = (
+            "id",
+            "name",
+            "description",
+            "satellites",
+            "simulated",
+            *REQUIREMENTS,
+            "operational_variants",
+        )
 
 
 class MissionViewSet(viewsets.ModelViewSet[Mission]):
     """Missions. Those of the catalogue appear by themselves when their data are uploaded."""
 
-    queryset = Mission.objects.prefetch_related("satellites")
+    queryset = Mission.objects.prefetch_related("satellites", "campaigns__variants")
     serializer_class = MissionSerializer
     filterset_fields = ("name",)
     write_role = Role.ADMINISTRATOR

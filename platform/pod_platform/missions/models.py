@@ -1,13 +1,15 @@
 """Missions and their satellites."""
 
 from collections.abc import Iterable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models, transaction
+from django.db.models import prefetch_related_objects
 from django.db.models.functions import Lower
+from django.dispatch import Signal
 from django.urls import reverse
 
 from pod_engine.spacecraft.catalogue import Spacecraft, catalogue, find_spacecraft, name_key
@@ -15,6 +17,10 @@ from pod_platform.accounts.changes import record
 from pod_platform.accounts.models import User
 
 REQUIREMENTS = ("required_reference_m", "required_slr_m", "required_ranging_m")
+
+
+requirements_changed = Signal()
+"""Sent with `mission`, within the transaction that stores its new requirements."""
 
 
 def _requirement(
@@ -43,8 +49,31 @@ class Mission(models.Model):
     def __str__(self) -> str:
         return self.name
 
+    @transaction.atomic
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        stored = Mission.objects.filter(pk=self.pk).values_list(*REQUIREMENTS).first()
+        super().save(*args, **kwargs)
+        if stored not in (None, self._requirements()):
+            requirements_changed.send(None, mission=self)
+
     def get_absolute_url(self) -> str:
         return reverse("mission", args=[self.pk])
+
+    def _requirements(self) -> tuple[float | None, ...]:
+        return tuple(getattr(self, name) for name in REQUIREMENTS)
+
+    @property
+    def has_requirements(self) -> bool:
+        return any(self._requirements())
+
+    def operational_variants(self) -> list[dict[str, Any]]:
+        """Return the `campaign`, `variant` and `satellites` of each variant that delivers."""
+        prefetch_related_objects([self], "campaigns__variants")
+        return [
+            {"campaign": campaign.pk, "variant": name, "satellites": campaign.satellites}
+            for campaign in self.campaigns.all()
+            if (name := campaign.operational_variant)
+        ]
 
     def subscribe(self, user: User, wanted: bool) -> None:
         (self.subscribers.add if wanted else self.subscribers.remove)(user)

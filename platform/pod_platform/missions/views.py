@@ -1,3 +1,5 @@
+import re
+
 from django import forms
 from django.contrib import messages
 from django.core.exceptions import ValidationError
@@ -50,6 +52,8 @@ def mission(request: HttpRequest, pk: int) -> HttpResponse:
         "mission": shown,
         "subscribed": shown.subscribers.filter(pk=request.user.pk or 0).exists(),
         "exclusions": shown.exclusions.select_related("by"),
+        "operational": shown.operational_variants(),
+        "campaigns": shown.campaigns.filter(last_day=None, ended_at=None),
         "notices": shown.notices.select_related("recipient")[:10],
     }
     return render(request, "missions/detail.html", context)
@@ -77,7 +81,11 @@ def exclude_day(request: HttpRequest, pk: int) -> HttpResponse:
         except ValidationError as error:
             form.add_error(None, error)
         else:
-            return redirect(form.save().mission)
+            form.save()
+            run = request.GET.get("run", "")
+            return (
+                redirect("run", run) if re.fullmatch("[0-9]+", run) else redirect(exclusion.mission)
+            )
     lead = "The history's table and the reports leave it out, and say why."
     context = {"form": form, "title": f"Exclude a day of {exclusion.mission}", "lead": lead}
     return render(request, "web/edit.html", context)

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, ClassVar
 
-from django.apps import apps
 from django.conf import settings
 from django.contrib.postgres.fields import ArrayField
 from django.core.exceptions import ValidationError
 from django.db import connection, models, transaction
-from django.db.models import Exists, OuterRef, Q
+from django.db.models import Q
 from django.db.models.signals import post_save
 from django.dispatch import receiver
 from django.urls import reverse
@@ -95,15 +94,10 @@ class Product(models.Model):
         """Store it with all that follows. A new or reassigned one is placed among its versions."""
         with transaction.atomic():
             replaced = self._place_among_versions() if self._state.adding or self._moved else []
-            is_new = self._state.adding
             super().save(*args, **kwargs)
             for earlier in replaced:
                 earlier.replaced_by = self
                 earlier.save()
-            if not is_new:
-                runs = apps.get_model("runs", "Run").objects.filter(inputs__product=self)
-                uses = self.uses.model.objects.filter(run=OuterRef("pk"), product__withdrawn=True)
-                runs.update(withdrawn_input=Exists(uses))
 
     def get_absolute_url(self) -> str:
         return reverse("product", args=[self.pk])

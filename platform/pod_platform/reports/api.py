@@ -13,14 +13,18 @@ from pod_platform.reports.content import report_of
 from pod_platform.reports.orbits import long_name
 from pod_platform.reports.period import DEFAULT_DAYS, Period
 from pod_platform.reports.views import report_file
-from pod_platform.runs.models import Run
+from pod_platform.runs.models import Delivery
 from pod_platform.web import storage
 from pod_platform.web.api import AnyAccept, download_schema
 from pod_platform.web.strictness import takes
 
 WITHIN_A_CAMPAIGN = [
     OpenApiParameter("satellite", str, description="By default all of them."),
-    OpenApiParameter("variant", str, description="By default, each day's best run."),
+    OpenApiParameter(
+        "variant",
+        str,
+        description="By default, each day's delivered run, or else the campaign's best.",
+    ),
     OpenApiParameter(
         "date_from",
         OpenApiTypes.DATE,
@@ -66,24 +70,32 @@ class ReportFile(views.APIView):
 
 
 class BestOrbit(views.APIView):
-    """The SP3 file of the run that stands for a satellite's day (YYYY-MM-DD)."""
+    """The SP3 file that a satellite's day (YYYY-MM-DD) delivers.
+
+    The headers `X-Podium-Run`, `-Verdict`, `-Reason`, `-Attention` and `-Excluded` describe it.
+    """
 
     content_negotiation_class: Any = AnyAccept
 
     @download_schema
     def get(self, request: Request, satellite: str, day: str) -> FileResponse:
         try:
-            runs = Run.objects.filter(day=date.fromisoformat(day))
+            deliveries = Delivery.objects.filter(day=date.fromisoformat(day))
         except ValueError:
             raise exceptions.ValidationError({"day": ["Give it as YYYY-MM-DD."]}) from None
         if (known := Satellite.find(satellite)) is None:
             raise exceptions.NotFound("There is no such satellite.")
-        run = runs.best_of_each_day(known.name).first()
-        if run is None or (file := run.files.filter(name=f"{known}.sp3").first()) is None:
-            raise exceptions.NotFound(f"{known} has no orbit for {day}.")
+        delivery = deliveries.select_related("run").filter(satellite=known.name).first()
+        if delivery is None or not (file := delivery.run.files.filter(name=f"{known}.sp3").first()):
+            raise exceptions.NotFound(f"{known} delivers no orbit for {day}.")
+        run = delivery.run
         content = file.content()
         response = storage.attachment(content, long_name(run, known.name, content))
         # What stands at this address changes when a better run comes.
         response["Cache-Control"], response["X-Podium-Run"] = "no-cache", run.pk
         response["X-Podium-Verdict"] = run.verdict or "none"
+        codes = dict.fromkeys(matter["code"] for matter in delivery.attention or ())
+        response["X-Podium-Reason"] = delivery.reason
+        response["X-Podium-Attention"] = ", ".join(codes) or "none"
+        response["X-Podium-Excluded"] = "true" if delivery.excluded else "false"
         return response

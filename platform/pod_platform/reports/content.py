@@ -1,8 +1,10 @@
 """The report of a period, as plain data in SI units. The page and the file show this record."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +13,14 @@ from django.utils import timezone
 from pod_engine.validation.laser.offsets import fit_offsets
 from pod_engine.version import VERSION
 from pod_platform.dashboards.history.charts import CHARTS, LIGHT, REQUIRED, STATIONS, Chart
-from pod_platform.dashboards.history.days import DailyRun, Line, Point, daily, read_history
+from pod_platform.dashboards.history.days import History, Line, Point, read_histories
 from pod_platform.dashboards.history.pooling import pool
-from pod_platform.dashboards.trend import Trend, trend_of
-from pod_platform.missions.models import Satellite
+from pod_platform.missions.models import Exclusion, Mission, Satellite
 from pod_platform.reports.period import Period
+from pod_platform.runs.delivery.reading import SatelliteDays
+from pod_platform.runs.delivery.rule import DayRun
 from pod_platform.runs.laser import laser_sums
-from pod_platform.runs.models import InputRole, Run, RunInput, Series
+from pod_platform.runs.models import InputRole, RunInput, Series
 from pod_platform.runs.plan import CENTRES_CHECK
 from pod_platform.web import times
 
@@ -44,12 +47,55 @@ _CHARTS = list(
 )
 
 
-def report_of(period: Period) -> tuple[Record, list[list[Trend]]]:
-    """The record, and each satellite's charts."""
-    parts, trends = zip(*(_of_satellite(period, each) for each in period.satellites), strict=True)
+@dataclass(frozen=True)
+class _Rows:
+    """What a report needs beside the statistics, read once for all its satellites."""
+
+    exclusions: list[Exclusion]
+    references: dict[int, list[tuple[list[str], str]]]
+    """By run: the satellite keys and the agency of each main reference orbit."""
+    laser_sums: dict[tuple[int, str], dict[str, Any]]
+    """By run and satellite: each station's normal equations."""
+    maneuvers: dict[tuple[int, str], list[Record]]
+    """By run and satellite."""
+
+    @classmethod
+    def read(cls, period: Period, runs: list[int]) -> "_Rows":
+        exclusions = period.mission_of_choice.exclusions.select_related("by")
+        references: dict[int, list[tuple[list[str], str]]] = {}
+        inputs = RunInput.objects.filter(run__in=runs, role=InputRole.REFERENCE)
+        for run, keys, agency in inputs.values_list(
+            "run", "product__satellite_keys", "product__agency"
+        ):
+            references.setdefault(run, []).append((keys, agency.upper()))
+        tables = Series.objects.filter(run__in=runs, name="maneuvers")
+        return cls(
+            list(exclusions.filter(day__range=(period.first, period.last))),
+            references,
+            {(row.run_id, row.satellite): row.by_station for row in laser_sums(runs)},
+            {
+                (run, subject): [
+                    {"run": run, **dict(zip(columns, row, strict=True))} for row in table or ()
+                ]
+                for run, subject, columns, table in tables.values_list(
+                    "run", "subject", "columns", "table"
+                )
+            },
+        )
+
+
+def report_of(period: Period) -> tuple[Record, list[list[Line]]]:
+    """Return the report's record, and for each satellite the lines that its charts show.
+
+    The number of queries does not grow with the satellites or the days.
+    """
+    chosen = period.days()
+    histories = read_histories({s: {"": runs} for s, (_, runs) in chosen.items()}, _CHARTS)
+    rows = _Rows.read(period, list({run.id for _, runs in chosen.values() for run in runs}))
+    parts = [_of_satellite(period, each, chosen[each.satellite][0], rows) for each in histories]
     campaign = period.cleaned_data["campaign"]
     report = {
-        "mission": period.satellites[0].mission.name,
+        "mission": period.mission_of_choice.name,
         "campaign": campaign and campaign.pk,
         "variant": period.cleaned_data["variant"],
         "date_from": period.first,
@@ -57,53 +103,75 @@ def report_of(period: Period) -> tuple[Record, list[list[Trend]]]:
         "simulated": any(part["simulated"] for part in parts),
         "made_at": timezone.now(),
         "podium_version": VERSION,
-        "satellites": list(parts),
+        "satellites": parts,
     }
-    return report, list(trends)
+    return report, list(map(_charted, histories))
 
 
-def _of_satellite(period: Period, satellite: Satellite) -> tuple[Record, list[Trend]]:
-    runs, mission = daily(period.best_runs(satellite), "best"), satellite.mission
-    history = read_history(satellite, runs, ["best"], _CHARTS)
+def required_m(mission: Mission, line: Line) -> float | None:
+    """Return the mission's requirement on the figure that a line follows, if it has one."""
+    return mission.requirement_m(line.chart.check) if line.chart.key in REQUIRED else None
+
+
+def _lines(history: History, charts: Sequence[Chart]) -> list[Line]:
+    return [line for line in history.lines if line.chart in charts and line.counted]
+
+
+def _charted(history: History) -> list[Line]:
+    accuracy = _lines(history, _ACCURACY)
+    return [line for line in accuracy if line.chart.key in REQUIRED] or accuracy[:1]
+
+
+def _of_satellite(period: Period, history: History, days: SatelliteDays, rows: _Rows) -> Record:
+    satellite, runs, mission = history.satellite, history.runs, period.mission_of_choice
     exclusions = [
-        {"day": e.day, "satellite": e.satellite, "reason": e.reason, "by": e.by and e.by.username}
-        for e in mission.exclusions.filter(day__range=(period.first, period.last)).select_related()
-        if e.concerns(satellite.name) or e in history.exclusions
+        e for e in rows.exclusions if e.concerns(satellite.name) or e in history.exclusions
     ]
-    left_out = {each["day"] for each in exclusions if each["satellite"] in ("", satellite.name)}
-
-    def lines(charts: Sequence[Chart]) -> list[Line]:
-        return [line for line in history.lines if line.chart in charts and line.counted]
-
-    def required_m(line: Line) -> float | None:
-        return mission.requirement_m(line.chart.check) if line.chart.key in REQUIRED else None
-
-    record = {
+    left_out = {e.day: e.reason for e in exclusions if e.satellite in ("", satellite.name)}
+    counted = [(run.id, satellite.name) for run in runs if run.day not in left_out]
+    lines = partial(_lines, history)
+    return {
         "satellite": satellite.name,
         "simulated": any(run.simulated for run in runs),
         "availability": _availability(period, runs, lines([_SOLVED])),
-        "accuracy": [_figure(line, required_m(line)) for line in lines(_ACCURACY)],
-        "reference_centres": _centres(satellite, lines(_REFERENCE), lines(_CENTRES)),
-        "slr": _laser(satellite, lines([STATIONS]), [r.id for r in runs if r.day not in left_out]),
-        "ranging": [_figure(line, required_m(line)) for line in lines(_RANGING)],
+        "accuracy": [_figure(line, required_m(mission, line)) for line in lines(_ACCURACY)],
+        "reference_centres": _centres(satellite, lines(_REFERENCE), lines(_CENTRES), rows),
+        "slr": _laser(lines([STATIONS]), [rows.laser_sums.get(key, {}) for key in counted]),
+        "ranging": [_figure(line, required_m(mission, line)) for line in lines(_RANGING)],
         "illumination": [_figure(line) for line in lines(_BY_LIGHT)],
-        "maneuvers": list(_maneuvers(satellite, runs)),
-        "excluded": exclusions,
+        "maneuvers": [row for r in runs for row in rows.maneuvers.get((r.id, satellite.name), ())],
+        "excluded": [
+            {"day": e.day, "satellite": e.satellite, "reason": e.reason}
+            | {"by": e.by and e.by.username}
+            for e in exclusions
+        ],
         "versions": _versions(runs),
-        "days": [{"run": run.id, **_without(run._asdict(), "id", "variant")} for run in runs],
+        "days": [day_record(run, days, left_out.get(run.day, "")) for run in runs],
     }
-    charted = [line for line in lines(_ACCURACY) if line.chart.key in REQUIRED]
-    return record, [
-        trend_of(line, required_m(line), period.first, period.last)
-        for line in charted or lines(_ACCURACY)[:1]
-    ]
 
 
-def _without(record: Record, *names: str) -> Record:
-    return {name: value for name, value in record.items() if name not in names}
+def day_record(run: DayRun, days: SatelliteDays, excluded: str) -> Record:
+    """Return what a report and a manifest say about the run that they take for a day."""
+    delivery = days.deliveries[run.day] if days.delivers(run) else None
+    return {
+        "run": run.id,
+        "day": run.day,
+        "method": run.method,
+        "variant": run.stands_in[1],
+        "engine_version": run.engine_version,
+        "simulated": run.simulated,
+        "product_class": run.product_class,
+        "verdict": run.verdict,
+        "official": run.official,
+        "withdrawn_input": run.withdrawn_input,
+        "delivered": delivery is not None,
+        "reason": delivery.reason if delivery else "",
+        "attention": delivery.attention if delivery else [],
+        "excluded": excluded,
+    }
 
 
-def _availability(period: Period, runs: list[DailyRun], solved: list[Line]) -> Record:
+def _availability(period: Period, runs: list[DayRun], solved: list[Line]) -> Record:
     days, had = times.days(period.first, period.last), {run.day for run in runs}
     gaps: list[list[date]] = []
     for day in (day for day in days if day not in had):
@@ -111,11 +179,10 @@ def _availability(period: Period, runs: list[DailyRun], solved: list[Line]) -> R
             gaps[-1][1] = day
         else:
             gaps.append([day, day])
-    hours = Run.objects.filter(pk__in=[run.id for run in runs]).values_list("hours", flat=True)
     return {
         "days": len(days),
         "days_solved": len(had),
-        "days_partial": sum(each < 23 for each in hours),
+        "days_partial": sum(run.hours < 23 for run in runs),
         "days_official": sum(run.official for run in runs),
         "epochs_solved_share": pool(solved[0].points).mean if solved else None,
         "verdicts": dict(Counter(run.verdict or "none" for run in runs)),
@@ -140,15 +207,16 @@ def _figure(line: Line, required_m: float | None = None) -> Record:
     }
 
 
-def _centres(satellite: Satellite, main: list[Line], others: list[Line]) -> list[Record]:
-    """A centre may be a day's main reference, and stand beside another on the next."""
-    references = RunInput.objects.filter(
-        run__in={point.run.id for line in main for point in line.points},
-        role=InputRole.REFERENCE,
-        product__satellite_keys__overlap=satellite.keys,
-    )
+def _centres(
+    satellite: Satellite, main: list[Line], others: list[Line], rows: _Rows
+) -> list[Record]:
+    """Pool the comparisons by centre, whose orbit may be the main reference on some days only."""
+    keys = set(satellite.keys)
     named = {
-        run: agency.upper() for run, agency in references.values_list("run", "product__agency")
+        number: agency
+        for number in {point.run.id for line in main for point in line.points}
+        for satellite_keys, agency in rows.references.get(number, ())
+        if keys.intersection(satellite_keys)
     }
     points: dict[str, dict[str, list[Point]]] = {}
     for line in (*main, *others):
@@ -158,20 +226,22 @@ def _centres(satellite: Satellite, main: list[Line], others: list[Line]) -> list
     return [
         {
             "centre": centre,
-            "days": len(own["3d"]),
-            "independent": all(point.independent for point in own["3d"]),
-            "rms_m": {axis: pool(own[axis]).rms for axis in _AXES if axis in own},
-            "mean_m": {axis: pool(own[axis]).mean for axis in _AXES[:3] if axis in own},
+            "days": len(by_axis["3d"]),
+            "independent": all(point.independent for point in by_axis["3d"]),
+            "rms_m": {axis: pooled[axis].rms for axis in _AXES if axis in pooled},
+            "mean_m": {axis: pooled[axis].mean for axis in _AXES[:3] if axis in pooled},
         }
-        for centre, own in sorted(points.items())
-        if "3d" in own
+        for centre, by_axis in sorted(points.items())
+        if "3d" in by_axis
+        for pooled in [{axis: pool(daily) for axis, daily in by_axis.items()}]
     ]
 
 
-def _laser(satellite: Satellite, stations: list[Line], runs: list[int]) -> Record:
+def _laser(stations: list[Line], daily_sums: list[dict[str, Any]]) -> Record:
+    """Pool each station's residuals, and fit station biases and orbit offsets to all days' sums."""
     sums: dict[str, Any] = {}
-    for row in laser_sums(runs):
-        for station, matrix in row.by_station.items() if row.satellite == satellite.name else ():
+    for by_station in daily_sums:
+        for station, matrix in by_station.items():
             sums[station] = sums.get(station, 0.0) + np.array(matrix)
     fit = fit_offsets(sums) if sums else None
 
@@ -192,17 +262,7 @@ def _laser(satellite: Satellite, stations: list[Line], runs: list[int]) -> Recor
     }
 
 
-def _maneuvers(satellite: Satellite, runs: list[DailyRun]) -> Iterator[Record]:
-    tables = Series.objects.filter(
-        run__in=[run.id for run in runs], subject=satellite.name, name="maneuvers"
-    )
-    for series in tables.order_by("run__day"):
-        for row in series.table or ():
-            yield {"run": series.run_id, **dict(zip(series.columns, row, strict=True))}
-
-
-def _versions(runs: list[DailyRun]) -> Record:
-    """How many days had each."""
+def _versions(runs: list[DayRun]) -> Record:
+    """Count the days of each engine version, method, agency and class of product."""
     names = ("engine_version", "method", "agency", "product_class")
-    rows = list(Run.objects.filter(pk__in=[run.id for run in runs]).values(*names))
-    return {name: dict(Counter(row[name] or "none" for row in rows)) for name in names}
+    return {name: dict(Counter(getattr(run, name) or "none" for run in runs)) for name in names}

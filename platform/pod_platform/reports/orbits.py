@@ -1,6 +1,5 @@
 """Orbits for delivery: under long names, one by one or as a streamed archive."""
 
-import hashlib
 import io
 import json
 import re
@@ -13,7 +12,9 @@ from django.http import StreamingHttpResponse
 from django.utils.http import content_disposition_header
 
 from pod_engine.version import VERSION
+from pod_platform.reports.content import day_record
 from pod_platform.reports.period import Period
+from pod_platform.runs.delivery.rule import DayRun
 from pod_platform.runs.methods import PREDICT
 from pod_platform.runs.models import OutputFile, Run
 from pod_platform.web import storage, times
@@ -22,7 +23,7 @@ _SOLUTION_TYPES = {"final": "FIN", "rapid": "RAP", "ultra-rapid": "ULT", "broadc
 _UNITS_S = {"D": 86_400, "H": 3600, "M": 60, "S": 1}
 
 
-def long_name(run: Run, satellite: str, sp3: bytes) -> str:
+def long_name(run: Run | DayRun, satellite: str, sp3: bytes) -> str:
     """As the IGS names its products, with the satellite where it has a station:
     PDM0OPSFIN_20102080000_01D_10S_GRACE-B_ORB.SP3. The times are those of the file's header."""
     first, second = sp3[:200].decode("ascii").splitlines()[:2]
@@ -73,34 +74,31 @@ class _Pipe(io.RawIOBase):
 
 
 def _chunks(period: Period) -> Iterator[bytes]:
+    chosen = period.days()
+    numbers = {run.id for _, runs in chosen.values() for run in runs}
+    stored = OutputFile.objects.filter(run__in=numbers, name__endswith=".sp3")
+    files = {(file.run_id, file.name): file for file in stored}
+    exclusions = list(period.mission_of_choice.exclusions.all())
     pipe, listed, absent = _Pipe(), [], []
     with zipfile.ZipFile(pipe, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for satellite in period.satellites:
-            numbers = list(period.best_runs(satellite).values_list("pk", flat=True))
-            files = OutputFile.objects.filter(run__in=numbers, name=f"{satellite}.sp3")
-            files = files.select_related("run").defer("run__log", "run__settings")
-            excluded = satellite.mission.exclusions.filter(satellite__in=("", satellite.name))
-            reasons = dict(excluded.values_list("day", "reason"))
+        for satellite, (days, runs) in chosen.items():
+            reasons = {e.day: e.reason for e in exclusions if e.satellite in ("", satellite.name)}
             lacking = dict.fromkeys(times.days(period.first, period.last), "It has no orbit.")
-            for file in files.order_by("run__day"):
-                run = file.run
-                assert run.day is not None
+            for run in runs:
+                if (file := files.get((run.id, f"{satellite}.sp3"))) is None:
+                    continue
                 try:
                     content = file.content()
-                    if hashlib.sha256(content).hexdigest() != file.sha256:
-                        raise storage.LostFileError
                 except storage.LostFileError:
-                    lacking[run.day] = f"The store has lost the orbit of run {run.pk}."
+                    lacking[run.day] = f"The store has lost the orbit of run {run.id}."
                     continue
                 del lacking[run.day]
                 name = long_name(run, satellite.name, content)
                 archive.writestr(name, content)
-                told = ("day", "method", "variant", "product_class", "verdict", "official")
                 listed.append(
                     {"name": name, "sha256": file.sha256, "size_bytes": len(content)}
-                    | {"satellite": satellite.name, "run": run.pk, "simulated": run.simulated}
-                    | {key: getattr(run, key) for key in (*told, "engine_version")}
-                    | {"excluded": reasons.get(run.day, "")}
+                    | {"satellite": satellite.name}
+                    | day_record(run, days, reasons.get(run.day, ""))
                 )
                 yield pipe.drain()
             absent += [

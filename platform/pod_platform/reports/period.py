@@ -4,12 +4,14 @@ from datetime import date, timedelta
 from typing import Any
 
 from django import forms
-from django.db.models import Max
+from django.db.models import Max, Min, Q, QuerySet
 
 from pod_platform.campaigns.models import Campaign
 from pod_platform.missions.models import Mission, Satellite
+from pod_platform.runs.delivery.reading import SatelliteDays, read_days
+from pod_platform.runs.delivery.rule import DayRun
 from pod_platform.runs.methods import NOT_A_DAYS_ORBIT
-from pod_platform.runs.models import Run, RunQuerySet, State
+from pod_platform.runs.models import Run, State
 from pod_platform.web import times
 from pod_platform.web.forms import DateInput
 
@@ -65,25 +67,52 @@ class Period(forms.Form):
             raise forms.ValidationError({"variant": "No run of this choice has that name."})
         campaign, first = given["campaign"], given["date_from"]
         first = first or (campaign and campaign.first_day)
-        newest = runs.filter(state=State.SUCCEEDED).aggregate(day=Max("day"))["day"]
-        default = (campaign and campaign.last_day) or newest or first or date.today()
+        span = runs.aggregate(begun=Min("day"), newest=Max("day", filter=Q(state=State.SUCCEEDED)))
+        default = (campaign and campaign.last_day) or span["newest"] or first or date.today()
         self.last = given["date_to"] or max(default, first or default)
         self.first = first or self.last - timedelta(days=DEFAULT_DAYS - 1)
-        if not first and (begun := runs.exclude(day=None).order_by("day").first()):
-            self.first = min(max(self.first, begun.day or self.first), self.last)
-        if not 0 <= (self.last - self.first).days < LONGEST_DAYS:
-            message = f"A period has from 1 to {LONGEST_DAYS} days."
+        if not first and span["begun"]:
+            self.first = min(max(self.first, span["begun"]), self.last)
+        if self.last < self.first:
+            message = f"The last day must not come before the first, {self.first}."
+            raise forms.ValidationError({"date_to": message})
+        if (self.last - self.first).days >= LONGEST_DAYS:
+            message = f"A period has at most {LONGEST_DAYS} days."
             raise forms.ValidationError({"date_to": message})
 
-    def _runs(self) -> RunQuerySet:
-        runs = Run.objects.filter(mission=self.satellites[0].mission_id)
-        if campaign := self.cleaned_data["campaign"]:
-            runs = runs.of_campaign(campaign)
-        if variant := self.cleaned_data["variant"]:
-            return runs.filter(variant=variant)
-        return runs.exclude(method__in=NOT_A_DAYS_ORBIT)
+    def _runs(self) -> QuerySet[Run]:
+        """Return the runs that the choice of a campaign and a variant leaves, of any day."""
+        runs = Run.objects.filter(mission=self.mission_of_choice)
+        campaign, variant = self.cleaned_data["campaign"], self.cleaned_data["variant"]
+        if campaign:
+            runs = runs.filter(campaign.runs_and_approvals())
+        if variant:
+            approved_repeat = Q(variant="", origin_variant=variant, official_at__isnull=False)
+            return runs.filter(Q(variant=variant) | approved_repeat)
+        if campaign:
+            return runs.exclude(method__in=NOT_A_DAYS_ORBIT)
+        return runs.filter(deliveries__isnull=False)
 
-    def best_runs(self, satellite: Satellite) -> RunQuerySet:
-        """The run that stands for each day of the period."""
-        runs = self._runs().filter(day__range=(self.first, self.last))
-        return runs.best_of_each_day(satellite.name, bool(self.cleaned_data["variant"]))
+    @property
+    def mission_of_choice(self) -> Mission:
+        return self.satellites[0].mission
+
+    def days(self) -> dict[Satellite, tuple[SatelliteDays, list[DayRun]]]:
+        """Return each satellite's deliveries, and the run that the choice gives for each day.
+
+        That is the delivered run. For a campaign or a variant that does not deliver the day, it
+        is their own run.
+        """
+        campaign, variant = self.cleaned_data["campaign"], self.cleaned_data["variant"]
+        names, trials = [each.name for each in self.satellites], bool(campaign or variant)
+        by_name = read_days(self.mission_of_choice, names, self.first, self.last, trials)
+        chosen = {}
+        for satellite in self.satellites:
+            days = by_name[satellite.name]
+            if campaign:
+                days = days.within_campaign(campaign.pk, campaign.first_day, campaign.last_day)
+            if variant:
+                chosen[satellite] = days, days.of_variant(variant)
+            else:
+                chosen[satellite] = days, days.of_any_variant() if campaign else days.delivered()
+        return chosen

@@ -17,7 +17,7 @@ from pod_platform.runs.coverage import SEAM, Span, cover, covered
 from pod_platform.runs.methods import VALIDATE
 from pod_platform.runs.models import InputRole
 from pod_platform.runs.plan import OF_THE_STATIONS, PHASE_BIASES, Arc, Picks, Plan, Slot
-from pod_platform.runs.published import PUBLISHED, best_orbit_as_product
+from pod_platform.runs.published import PUBLISHED, delivered_orbit_as_product
 
 MARGIN = timedelta(hours=3)
 """GPS orbits are interpolated over hours, so the adjacent days' files are wanted too."""
@@ -149,7 +149,7 @@ class _Chooser:
         self._fill("orbit", lambda _: chosen, satellite, InputRole.REFERENCE, span=span)
 
     def _best_result(self, satellite: Satellite, span: Span) -> list[Product]:
-        product = best_orbit_as_product(satellite, (span[0] + (span[1] - span[0]) / 2).date())
+        product = delivered_orbit_as_product(satellite, (span[0] + (span[1] - span[0]) / 2).date())
         if product is None or product.withdrawn:
             return []
         self.pool += [product] * (product not in self.pool)

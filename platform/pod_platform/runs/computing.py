@@ -15,10 +15,11 @@ from pod_platform.missions.models import Satellite
 from pod_platform.products.models import Product
 from pod_platform.runs.choice import OF_ONE_AGENCY, centre_of
 from pod_platform.runs.methods import PREDICT, VALIDATE
-from pod_platform.runs.models import InputRole, OutputFile, Run
+from pod_platform.runs.models import Descent, InputRole, OutputFile, Run
 from pod_platform.runs.outputs import REPORT, SUMMARY, load_result
 from pod_platform.runs.plan import CENTRES_CHECK, Picks, evidence_in, picks_of
 from pod_platform.web import times
+from pod_platform.web.storage import LostFileError
 
 Fetch = Callable[[Iterable[Product | OutputFile]], list[Path]]
 _ONLY_FOR_SOLVING = (*OF_ONE_AGENCY, "observations", "navigation", "antenna", "code-bias")
@@ -28,17 +29,41 @@ def compute(
     run: Run, fetch: Fetch, progress: ProgressCallback, tidy: Callable[[str], str]
 ) -> tuple[Result, dict[str, bytes]]:
     """The result, and the files that it takes over unchanged from an earlier run."""
-    picks, kept_files = picks_of(run), {}
-    if run.source is not None and run.source.method == run.method:
+    picks = picks_of(run)
+    earlier, kept_files, notes = _stored_result(run)
+    if earlier is not None and run.source is not None:
         progress(f"Checking the orbits of run {run.source_id} against the new data", 0.2)
-        result = _checked_again(run.source, picks, fetch, tidy)
-        orbits = run.source.files.exclude(name__in=(REPORT, SUMMARY))
-        kept_files = {file.name: file.content() for file in orbits}
+        result = _checked_again(run.source, earlier, picks, fetch, tidy)
     elif run.method == PREDICT:
         result = _predicted(run, picks, fetch, progress)
     else:
         result = _solved(run, picks, fetch, progress)
+    result = result.with_diagnostics([*result.diagnostics, *notes])
     return _with_other_centres(result, picks[InputRole.CENTRE], fetch), kept_files
+
+
+def _stored_result(run: Run) -> tuple[Result | None, dict[str, bytes], list[Diagnostic]]:
+    """Return the result that a recheck builds on, and the files that it takes over unchanged.
+
+    If part of that result is gone, the recheck becomes a new solution of the same inputs, and a
+    note says so. Any other run builds on nothing.
+    """
+    if run.descent != Descent.RECHECK:
+        return None, {}, []
+    cause = "has been thinned or deleted"
+    if (source := run.source) is not None:
+        try:
+            files = source.files.exclude(name__in=(REPORT, SUMMARY))
+            result, kept_files = load_result(source), {file.name: file.content() for file in files}
+        except (LostFileError, OutputFile.DoesNotExist):
+            cause = "has lost a stored file"
+        else:
+            # Asked last, since thinning may have taken series away while they were read.
+            if Run.objects.filter(pk=source.pk, thinned=False).exists():
+                return result, kept_files, []
+    run.solve_instead_of_rechecking()
+    text = f"The run that it was to check again {cause}, so the orbits were solved anew."
+    return None, {}, [Diagnostic.note("recheck-solved-anew", text)]
 
 
 def _solved(run: Run, picks: Picks, fetch: Fetch, progress: ProgressCallback) -> Result:
@@ -92,7 +117,9 @@ def _predicted(run: Run, picks: Picks, fetch: Fetch, progress: ProgressCallback)
     return replace(results[0], inputs=list({r.sha256: r for r in records}.values()), **joined)
 
 
-def _checked_again(source: Run, picks: Picks, fetch: Fetch, tidy: Callable[[str], str]) -> Result:
+def _checked_again(
+    source: Run, result: Result, picks: Picks, fetch: Fetch, tidy: Callable[[str], str]
+) -> Result:
     def paths(given: Picks) -> tuple[list[Path], list[Path]]:
         inputs = (p for p in given[InputRole.INPUT] if p.category not in _ONLY_FOR_SOLVING)
         return fetch(inputs), fetch(given[InputRole.REFERENCE])
@@ -100,7 +127,6 @@ def _checked_again(source: Run, picks: Picks, fetch: Fetch, tidy: Callable[[str]
     earlier = picks_of(source)
     before, after = evidence_in(earlier), evidence_in(picks)
     renewed = [family for family in after if after[family] != before[family]]
-    result = load_result(source)
     others = [row for row in result.statistics if row.check == CENTRES_CHECK]
     result = replace(result, statistics=[row for row in result.statistics if row not in others])
     return checked_again(result, renewed, paths(earlier), paths(picks), tidy)

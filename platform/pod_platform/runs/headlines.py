@@ -89,13 +89,17 @@ def by_satellite(found: Sequence[Headline]) -> dict[str, Any]:
     return {"subjects": subjects, "rows": rows, "required": any(e.required_m for e in found)}
 
 
-def misses(run: Run) -> list[str]:
-    """A sentence for each figure of the run that is above the mission's requirement."""
+def misses(run: Run, satellite: str = "") -> list[str]:
+    """Return a sentence for each figure of the run that is above the mission's requirement.
+
+    With a `satellite`, only its own figures and those of its pairs count.
+    """
     return [
         f"{each.row.subject}: {each.label} is {each.value * 1e3:.2f} mm (required: "
         f"{each.required_m * 1e3:g} mm{'' if each.row.independent else ', not independent'})."
         for each in headlines_of(run)
         if each.missed and each.required_m
+        if satellite in ("", each.row.subject, *each.row.subject.split("/"))
     ]
 
 

@@ -102,7 +102,9 @@ def run_methods() -> dict[str, RunMethod]:
             longest_days=LONGEST_CALIBRATION_DAYS,
         )
     )
-    description = "Run the day's best orbit on. The next day's orbit checks it, when there is one."
+    description = (
+        "Run the day's delivered orbit on. The next day's orbit checks it, when there is one."
+    )
     methods.append(RunMethod(PREDICT, description, DailyPredictionSettings, takes_orbit=True))
     return {method.name: method for method in methods}
 

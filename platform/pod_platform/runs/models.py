@@ -7,34 +7,26 @@ import zlib
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict
-from datetime import date
 from typing import Any, ClassVar, Self
 
 from django.conf import settings
 from django.contrib.postgres.fields import ArrayField
 from django.db import connection, models, transaction
 from django.db.models import (
-    BooleanField,
-    Case,
     Count,
     Exists,
-    ExpressionWrapper,
     F,
     OuterRef,
     Q,
-    When,
 )
 from django.db.models.functions import Coalesce, Now
 from django.urls import reverse
-from django.utils import timezone
 
 from pod_engine.diagnostics import UNCODED, Diagnostic, Quality, Severity, gravest_first
-from pod_engine.errors import InputError
 from pod_engine.spacecraft.catalogue import Spacecraft
 from pod_engine.version import VERSION
-from pod_platform.accounts.changes import record
 from pod_platform.missions.models import Mission
-from pod_platform.products.classes import ProductClass, merit_of
+from pod_platform.products.classes import ProductClass
 from pod_platform.products.models import Product
 from pod_platform.runs.jobs import ACTIVE_STATES as ACTIVE_STATES
 from pod_platform.runs.jobs import Job, JobQuerySet, logged
@@ -48,37 +40,20 @@ CLAIM_LOCK = 0x506F6469
 """Workers claim in turn under this advisory lock, or two could take a campaign's last place."""
 
 
+class Descent(models.TextChoices):
+    """How a run comes from its parent."""
+
+    REPEAT = "repeat"
+    """A person ran it again, with or without changes."""
+    RECHECK = "recheck"
+    """It solved nothing: it checks the parent's orbits against later evidence."""
+    VERSION = "version"
+    """Its campaign solved the day again."""
+
+
 class RunQuerySet(JobQuerySet["Run"]):
     def for_lists(self) -> Self:
         return self.select_related("mission", "owner").defer("log", "settings", "spacecraft")
-
-    def of_campaign(self, campaign: Any) -> Self:
-        """Its runs, and the official ones that were made by hand for its days."""
-        days = Q(day__gte=campaign.first_day, day__lte=campaign.last_day or date.max)
-        by_hand = days & Q(campaign=None, official_at__isnull=False)
-        return self.filter(Q(campaign=campaign) | by_hand)
-
-    def best_first(self, *before: str, across_variants: bool = False) -> Self:
-        """In the order in which the runs of one day stand for it; see docs/campaigns.md."""
-        merit = Case(*(When(product_class=c, then=merit_of(c)) for c in ProductClass), default=-1)
-        order: list[Any] = [
-            F("official_at").desc(nulls_last=True),
-            Q(superseded_by__isnull=False),
-            "withdrawn_input",
-            *[Q(verdict="bad")] * across_variants,
-            "-hours",
-            merit.desc(),
-            *["variant_rank"] * across_variants,
-        ]
-        flags = (ExpressionWrapper(o, BooleanField()) if isinstance(o, Q) else o for o in order)
-        return self.order_by(*before, *flags, "-id")
-
-    def best_of_each_day(self, satellite: str, any_method: bool = False) -> Self:
-        """The run whose orbit stands for each of the satellite's days, in the order of the days."""
-        solved = self.filter(
-            state=State.SUCCEEDED, satellites__contains=[satellite], day__isnull=False
-        ).exclude(method__in=() if any_method else NOT_A_DAYS_ORBIT)
-        return solved.best_first("day", across_variants=True).distinct("day")
 
     def claim_next(self) -> "Run | None":
         """Take the most urgent queued run, unless its campaign is at its cap."""
@@ -123,13 +98,23 @@ class Run(Job, Requested):
         related_name="calibrations",
         help_text="The product that a calibration made.",
     )
-    repeat_of = models.ForeignKey("self", models.SET_NULL, null=True, related_name="repeats")
-    source = models.ForeignKey(
+    parent = models.ForeignKey(
         "self",
         models.SET_NULL,
         null=True,
-        related_name="+",
-        help_text="The run whose orbits this one checks again.",
+        related_name="children",
+        help_text="The run that this one repeats, checks again or is a new version of.",
+    )
+    descent = models.CharField(max_length=8, choices=Descent, blank=True)
+    origin_campaign = models.ForeignKey(
+        "campaigns.Campaign",
+        models.SET_NULL,
+        null=True,
+        related_name="descendants",
+        help_text="For a run outside a campaign, the campaign that its line of descent began in.",
+    )
+    origin_variant = models.CharField(
+        max_length=60, blank=True, help_text="Once approved, it stands for this variant's day."
     )
     superseded_by = models.ForeignKey("self", models.SET_NULL, null=True, related_name="+")
     variant_rank = models.SmallIntegerField(
@@ -183,6 +168,48 @@ class Run(Job, Requested):
         return reverse("run", args=[self.pk])
 
     @property
+    def repeat_of_id(self) -> int | None:
+        return self.parent_id if self.descent == Descent.REPEAT else None
+
+    @property
+    def source_id(self) -> int | None:
+        """The id of the run whose orbits this one checks again, if it solves nothing itself."""
+        return self.parent_id if self.descent == Descent.RECHECK else None
+
+    @property
+    def source(self) -> "Run | None":
+        return self.parent if self.descent == Descent.RECHECK else None
+
+    @property
+    def can_be_rechecked(self) -> bool:
+        """Whether new evidence can be held against its stored orbits without solving them again.
+
+        Another version's orbits would get this one's verdict, and a thinned run lacks its series.
+        """
+        return self.engine_version == VERSION and not self.thinned
+
+    def descend_from(self, parent: "Run", descent: Descent) -> None:
+        """Enter this unsaved run in its parent's line of descent.
+
+        Outside a campaign it keeps the parent's variant as its origin, if it is of the same day.
+        """
+        self.parent, self.descent = parent, descent
+        same_day = self.day == parent.day and set(self.satellites) & set(parent.satellites)
+        if same_day and not self.variant:
+            self.origin_campaign_id = parent.campaign_id or parent.origin_campaign_id
+            self.origin_variant = parent.variant or parent.origin_variant
+
+    def solve_instead_of_rechecking(self) -> None:
+        """Turn a running recheck into a new version of its parent, whose orbits it cannot keep.
+
+        If the parent is superseded, so is this run.
+        """
+        self.descent = Descent.VERSION
+        self._update_attempt(
+            descent=self.descent, superseded_by=self.parent and self.parent.superseded_by_id
+        )
+
+    @property
     def own_spacecraft(self) -> list[Spacecraft]:
         return [Spacecraft.model_validate(model) for model in self.spacecraft]
 
@@ -225,21 +252,6 @@ class Run(Job, Requested):
             "faults": sum(each.severity is Severity.FAULT for each in kept),
             **vars(Quality.of(kept)),
         }
-
-    @transaction.atomic
-    def annotate(self, **changes: Any) -> None:
-        """Change its `name` or `note`, or make it `official`. Raises InputError."""
-        official = changes.pop("official", self.official)
-        if official != self.official:
-            if official and not self.may_be_official:
-                raise InputError("Only a run that has solved one day's orbit can be official.")
-            rivals = Run.objects.filter(day=self.day, satellites__contained_by=self.satellites)
-            if official:
-                rivals.exclude(official_at=None).update(official_at=None)
-            changes["official_at"] = timezone.now() if official else None
-            record("made official" if official else "made unofficial", self)
-        vars(self).update(changes)
-        self.save(update_fields=list(changes))
 
 
 class StepQuerySet(JobQuerySet["Step"]):
@@ -474,3 +486,60 @@ class FigureSection(Stored):
         except ValueError as error:
             raise storage.damaged(self.name) from error
         return content
+
+
+class Reason(models.TextChoices):
+    """Why a run is the one that its day delivers."""
+
+    APPROVED = "approved", "it is approved"
+    OPERATIONAL = "operational", "it is the operational variant's"
+    FIRST_IN_ORDER = "first-in-order", "it comes first among the day's runs"
+    BETTER_VERDICT = "better-verdict", "the run that would come first has a worse verdict"
+
+
+class Delivery(models.Model):
+    """The run whose orbit one satellite's day delivers. Every page and download reads this."""
+
+    mission = models.ForeignKey(Mission, models.CASCADE, related_name="deliveries", db_index=False)
+    satellite = models.CharField(max_length=60)
+    day = models.DateField()
+    # The database refuses to commit the deletion of a delivered run until its day is settled.
+    run = models.ForeignKey(Run, models.DO_NOTHING, related_name="deliveries")
+    reason = models.CharField(max_length=16, choices=Reason)
+    attention = models.JSONField(null=True, help_text="A `code` and a `text` for each matter.")
+    excluded = models.TextField(blank=True, help_text="Why pooled figures leave the day out.")
+    changed_at = models.DateTimeField(db_default=Now())
+
+    class Meta:
+        ordering: ClassVar = ["day", "satellite"]
+        indexes: ClassVar = [models.Index(fields=["mission", "day"])]
+        constraints: ClassVar = [
+            models.UniqueConstraint(fields=["satellite", "day"], name="one_delivery_for_each_day")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.satellite}, {self.day}"
+
+
+class DeliveryChange(models.Model):
+    """A delivery as it was after one change. Runs are kept as numbers, which outlast them."""
+
+    mission = models.ForeignKey(Mission, models.CASCADE, related_name="delivery_changes")
+    satellite = models.CharField(max_length=60)
+    day = models.DateField()
+    run_id = models.BigIntegerField(null=True, help_text="Null if the day delivers nothing now.")
+    previous_run_id = models.BigIntegerField(null=True)
+    sha256 = models.CharField(max_length=64, blank=True, help_text="Of the delivered SP3 file.")
+    reason = models.CharField(max_length=16, choices=Reason, blank=True)
+    attention = models.JSONField(default=list)
+    excluded = models.TextField(blank=True)
+    cause = models.TextField(help_text="What happened.")
+    by = models.CharField(max_length=150, blank=True, help_text="Empty if Podium did it itself.")
+    at = models.DateTimeField(db_index=True)
+
+    class Meta:
+        ordering: ClassVar = ["id"]
+        indexes: ClassVar = [models.Index(fields=["day", "satellite"])]
+
+    def __str__(self) -> str:
+        return f"{self.satellite}, {self.day}: {self.cause}"

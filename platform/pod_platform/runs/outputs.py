@@ -27,6 +27,8 @@ from pod_engine.figures.sections import by_section, figures_for
 from pod_engine.runs.exports import export_files
 from pod_engine.runs.output import result_files
 from pod_platform.products.intake import Intake
+from pod_platform.runs.delivery.events import take_its_place
+from pod_platform.runs.delivery.settling import exclusively, settle
 from pod_platform.runs.laser import laser_sums
 from pod_platform.runs.methods import CALIBRATE, PREDICT, VALIDATE
 from pod_platform.runs.models import (
@@ -105,7 +107,7 @@ def store_result(
     length = result.end - result.start
     # A validation covers all of its orbit, which may be longer than the day asked for.
     is_daily = length <= np.timedelta64(LONGEST_DAILY_ARC) or run.method == PREDICT
-    with transaction.atomic():
+    with exclusively():
         if run.succeed(
             **Run.judged_by(result.diagnostics),
             timings=timings,
@@ -121,7 +123,15 @@ def store_result(
             laser_sums([run.pk])
             if run.method == CALIBRATE:
                 _offer_map(run, *result.files.values())
-            run_succeeded.send(None, run=Run.objects.get(pk=run.pk))
+            announce_success(Run.objects.get(pk=run.pk))
+
+
+def announce_success(run: Run) -> None:
+    """Give a run whose result was just stored its place among the runs of its day."""
+    take_its_place(run)
+    run_succeeded.send(None, run=run)
+    news = f"checked the orbit of run {run.source_id} again" if run.source_id else "succeeded"
+    settle(run.mission_id, [run.day], f"Run {run.pk} {news}.")
 
 
 def _exports(run: Run, result: engine.Result) -> tuple[dict[str, bytes], list[Diagnostic]]:

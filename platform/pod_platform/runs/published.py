@@ -6,15 +6,18 @@ from datetime import date
 from pod_platform.missions.models import Satellite
 from pod_platform.products.intake import Intake
 from pod_platform.products.models import Product
-from pod_platform.runs.models import OutputFile, Run
+from pod_platform.runs.models import OutputFile
 
 PUBLISHED = "of a run"
 """The variant of such a product."""
 
 
-def best_orbit_as_product(satellite: Satellite, day: date) -> Product | None:
-    run = Run.objects.filter(day=day).best_of_each_day(satellite.name).first()
-    file = OutputFile.objects.filter(run=run, name=f"{satellite}.sp3").first() if run else None
+def delivered_orbit_as_product(satellite: Satellite, day: date) -> Product | None:
+    """Return the orbit that the satellite's day delivers as a product, or None if it has none."""
+    delivered = OutputFile.objects.filter(
+        run__deliveries__satellite=satellite.name, run__deliveries__day=day
+    )
+    file = delivered.filter(name=f"{satellite}.sp3").first()
     if file is None:
         return None
     if known := Product.objects.filter(sha256=file.sha256).first():

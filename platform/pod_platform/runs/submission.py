@@ -11,14 +11,22 @@ from pod_platform.missions.models import Satellite
 from pod_platform.products.models import Product
 from pod_platform.runs.calibration.rounds import steps_for
 from pod_platform.runs.choice import OF_ONE_AGENCY, plan_run
+from pod_platform.runs.delivery.events import remove
 from pod_platform.runs.methods import run_methods
-from pod_platform.runs.models import ACTIVE_STATES, InputRole, Run, RunInput, Step
+from pod_platform.runs.models import ACTIVE_STATES, Descent, InputRole, Run, RunInput, Step
 from pod_platform.runs.outputs import delete_outputs
 from pod_platform.runs.plan import Arc, Plan, picks_of
 from pod_platform.runs.tasks import wake_a_worker
 
 
-def submit(plan: Plan, settings: Mapping[str, Any], owner: User | None, **fields: Any) -> Run:
+def submit(
+    plan: Plan,
+    settings: Mapping[str, Any],
+    owner: User | None,
+    parent: Run | None = None,
+    descent: Descent = Descent.REPEAT,
+    **fields: Any,
+) -> Run:
     """Freeze and queue a run. `fields` are further fields of `Run`, such as its name."""
     if missing := plan.missing:
         raise InputError(" ".join(missing))
@@ -40,6 +48,8 @@ def submit(plan: Plan, settings: Mapping[str, Any], owner: User | None, **fields
         warnings=plan.warnings,
         **{"spacecraft": own_models, **fields},
     )
+    if parent is not None:
+        run.descend_from(parent, descent)
     try:
         with transaction.atomic():
             run.save()
@@ -55,7 +65,9 @@ def submit(plan: Plan, settings: Mapping[str, Any], owner: User | None, **fields
         twins = Run.objects.filter(owner=owner, idempotency_key=run.idempotency_key)
         if run.idempotency_key and (twin := twins.first()):
             return twin
-        raise InputError("One of the products was deleted meanwhile. Try again.") from error
+        raise InputError(
+            "A product or a run that it needs was deleted meanwhile. Try again."
+        ) from error
     return run
 
 
@@ -75,7 +87,7 @@ def repeat(
         kept = [product for product in picks[InputRole.INPUT] if not _is_the_agencys(product)]
         picks[InputRole.INPUT] = kept + list(filter(_is_the_agencys, plan.chosen()))
     plan.override(picks)
-    fields = {"name": run.name, "repeat_of": run, "spacecraft": run.spacecraft, **fields}
+    fields = {"name": run.name, "parent": run, "spacecraft": run.spacecraft, **fields}
     return submit(plan, method.freeze(method.thaw(run.settings), changes), owner, **fields)
 
 
@@ -90,12 +102,15 @@ def may_delete(user: object, run: Run) -> bool:
     return isinstance(user, User) and user.has_role(role)
 
 
+@transaction.atomic
 def delete_run(run: Run) -> None:
+    """Delete a run that has ended, with its files. Raises InputError."""
     if run.is_active:
         raise InputError(f"{run} has not ended. Cancel it first.")
-    if Run.objects.filter(source=run, state__in=ACTIVE_STATES).exists():
+    # Its campaign may be about to build on it, and a campaign is locked before the deliveries.
+    list(run.mission.campaigns.select_for_update(no_key=True).filter(pk=run.campaign_id or 0))
+    if run.children.filter(descent=Descent.RECHECK, state__in=ACTIVE_STATES).exists():
         raise InputError(f"A run that has not ended builds on {run}.")
     number, attempts = run.pk, [*range(1, run.attempt + 1), "steps"]
-    with transaction.atomic():
-        run.delete()
-        transaction.on_commit(lambda: delete_outputs(number, attempts))
+    remove(run)
+    transaction.on_commit(lambda: delete_outputs(number, attempts))

@@ -1,8 +1,7 @@
-import json
+from collections.abc import Iterator
 from typing import Any
 
 from django.db.models import QuerySet
-from django.http import HttpResponse
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema
 from rest_framework import exceptions, serializers, views
@@ -11,18 +10,23 @@ from rest_framework.response import Response
 
 from pod_platform.campaigns.models import Variant
 from pod_platform.dashboards.history.charts import CHARTS
-from pod_platform.dashboards.history.days import SINGLE, History, Line
+from pod_platform.dashboards.history.days import DELIVERED, SINGLE, History, Line
 from pod_platform.dashboards.history.pooling import compare_variants
 from pod_platform.dashboards.history.selection import DEFAULT_DAYS, Selection
 from pod_platform.runs.models import Run
 from pod_platform.web.strictness import takes
 
-_COMPACT = json.JSONEncoder(separators=(",", ":"))
 KEYS = [chart.key for chart in CHARTS]
 FILTERS = [
     OpenApiParameter("satellite", str, description="By default, that of the latest run."),
     OpenApiParameter("chart", str, many=True, explode=True, enum=KEYS),
-    OpenApiParameter("variant", str, many=True, explode=True),
+    OpenApiParameter(
+        "variant",
+        str,
+        many=True,
+        explode=True,
+        description=f"By default every variant. `{DELIVERED}` is the line of the delivered runs.",
+    ),
     OpenApiParameter("base", str, description="The variant that gains are measured against."),
     OpenApiParameter("campaign", int),
     OpenApiParameter(
@@ -56,6 +60,7 @@ class HistoryPointSerializer(_LineSerializer):
     official = serializers.BooleanField()
     settled = serializers.BooleanField(help_text="It leaves out a filter's cold start.")
     excluded = serializers.CharField(allow_blank=True, help_text="Why the day is not pooled.")
+    delivered = serializers.BooleanField(help_text="The day delivers this run's orbit.")
 
 
 class PooledSerializer(_LineSerializer):
@@ -77,11 +82,8 @@ class HistoryPoints(views.APIView):
 
     @takes(*FILTERS)
     @extend_schema(operation_id="history_list", responses=HistoryPointSerializer(many=True))
-    def get(self, request: Request) -> HttpResponse:
-        text = _points_as_json(_selected(request))
-        if request.accepted_renderer.format == "json":
-            return HttpResponse(text, "application/json")
-        return Response(json.loads(text))
+    def get(self, request: Request) -> Response:
+        return Response(list(_points(_selected(request))))
 
 
 class PooledHistory(views.APIView):
@@ -114,7 +116,7 @@ def _selected(request: Request) -> History:
         raise exceptions.ValidationError({"chart": f"Choose among {', '.join(KEYS)}."})
     history = form.history([chart for chart in CHARTS if chart.key in keys or not keys])
     for name in ("variant", "base"):
-        absent = set(request.query_params.getlist(name)) - {"", *form.available}
+        absent = set(request.query_params.getlist(name)) - {"", DELIVERED, *form.available}
         runs = Run.objects.filter(mission=history.satellite.mission_id)
         if unknown := [v for v in absent if not v.endswith(SINGLE) and not _is_named(runs, v)]:
             raise exceptions.ValidationError({name: [f"There is no variant {min(unknown)}."]})
@@ -125,36 +127,28 @@ def _is_named(runs: QuerySet[Run], variant: str) -> bool:
     return runs.filter(variant=variant).exists() or Variant.objects.filter(name=variant).exists()
 
 
-def _points_as_json(history: History) -> str:
-    """What a line or a run has in common is encoded once, which takes a fifth of the time."""
-
-    def members(fields: dict[str, Any]) -> str:
-        return _COMPACT.encode(fields)[1:-1]
-
-    told = ("product_class", "verdict", "official")
-    runs = {
-        run.id: (
-            members({"day": run.day.isoformat(), "run": run.id}),
-            members({"simulated": run.simulated}),
-            members(
-                {"maneuver": run.day in history.maneuvers, "engine_version": run.engine_version}
-                | {name: getattr(run, name) for name in told}
-            ),
-        )
-        for run in history.runs
-    }
-    rows, flag = [], ("false", "true")
+def _points(history: History) -> Iterator[dict[str, Any]]:
     for line in history.lines:
-        about = members(_about(line))
-        reasons = {day: json.dumps(reason) for day, reason in line.excluded.items()}
+        about = _about(line)
         for point, value, unusual in zip(line.points, line.values, line.flags, strict=True):
-            (which, simulated, rest), reason = runs[point.run.id], reasons.get(point.run.day, '""')
-            rows.append(
-                f'{{{about},{which},"value":{value!r},"count":{point.observations},'
-                f'"independent":{flag[point.independent]},{simulated},"unusual":{flag[unusual]},'
-                f'{rest},"settled":{flag[point.settled]},"excluded":{reason}}}'
-            )
-    return f"[{','.join(rows)}]"
+            run = point.run
+            yield about | {
+                "day": run.day.isoformat(),
+                "run": run.id,
+                "value": value,
+                "count": point.observations,
+                "independent": point.independent,
+                "simulated": run.simulated,
+                "unusual": unusual,
+                "maneuver": run.day in history.maneuvers,
+                "engine_version": run.engine_version,
+                "product_class": run.product_class,
+                "verdict": run.verdict,
+                "official": run.official,
+                "settled": point.settled,
+                "excluded": line.excluded.get(run.day, ""),
+                "delivered": run.id in history.delivered,
+            }
 
 
 def _about(line: Line) -> dict[str, Any]:

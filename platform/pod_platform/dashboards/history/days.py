@@ -1,7 +1,7 @@
-"""Reads the history from the database: a few queries, however many days."""
+"""Reads the history from the database: one query, however many days and satellites."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -10,33 +10,31 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from django.contrib.postgres.aggregates import ArrayAgg
-from django.db.models import Case, Q, When
+from django.db.models import Q
 
 from pod_platform.dashboards.history.charts import ALL, CONDITIONS, STATIONS, Chart
 from pod_platform.dashboards.history.levels import unusual
 from pod_platform.missions.models import Exclusion, Satellite
-from pod_platform.runs.models import Run, RunQuerySet, State, Statistic
+from pod_platform.runs.delivery.reading import SatelliteDays
+from pod_platform.runs.delivery.rule import DayRun
+from pod_platform.runs.models import Statistic
 
+DELIVERED = "delivered"
+"""The name of the line that follows each day's delivered run."""
 SINGLE = "(single runs)"
 MANEUVERS = ("maneuvers", "velocity change")
 _AFTER_THE_START = ("settled", "second half", "converged")
 """The subsets that take the place of a filter's whole arc. The later is preferred, as in a run's
 headline figures."""
 
-
-class DailyRun(NamedTuple):
-    id: int
-    day: date
-    variant: str
-    engine_version: str
-    simulated: bool
-    product_class: str
-    verdict: str
-    official: bool
+RunsByLine = Mapping[str, Sequence[DayRun]]
+"""For the name of each line, its run of each day, in the order of the days."""
 
 
 class Point(NamedTuple):
-    run: DailyRun
+    """One statistic of one run."""
+
+    run: DayRun
     observations: int
     mean: float
     std: float
@@ -44,6 +42,10 @@ class Point(NamedTuple):
     independent: bool
     settled: bool = False
     """It is a filter's, and leaves out the cold start."""
+
+
+_Points = dict[tuple[Chart, str, str], dict[int, Point]]
+"""For each chart, subject and subset, the points by the id of their run."""
 
 
 @dataclass
@@ -60,6 +62,7 @@ class Line:
 
     @property
     def counted(self) -> list[Point]:
+        """The points that pooled figures include."""
         if not self.excluded:
             return self.points
         return [point for point in self.points if point.run.day not in self.excluded]
@@ -74,7 +77,7 @@ class Line:
 
     @cached_property
     def flags(self) -> list[bool]:
-        """Which days are far from their recent level."""
+        """Whether each day is far from the level of the days before it."""
         if self.chart in (*CONDITIONS, STATIONS):
             return [False] * len(self.points)
         return unusual(self.values, is_share=self.chart.unit == "share")
@@ -82,55 +85,88 @@ class Line:
 
 @dataclass(frozen=True)
 class History:
+    """The statistics of one satellite and of its pairs, with a line for each variant."""
+
     satellite: Satellite
-    runs: list[DailyRun]
-    variants: list[str]
-    """The first is the base of comparisons."""
+    runs_by_line: RunsByLine
     lines: list[Line]
     maneuvers: dict[date, set[str]]
     """Who made one on that day: the satellite, or another of the same run."""
     exclusions: list[Exclusion]
+    base: str = ""
+    """The line that gains are measured against."""
+    delivered: Collection[int] = ()
+    """The ids of the delivered runs."""
+
+    @property
+    def variants(self) -> list[str]:
+        return list(self.runs_by_line)
+
+    @cached_property
+    def runs(self) -> list[DayRun]:
+        """The runs of all lines, each once, in the order of their days."""
+        return sorted(_by_id(self.runs_by_line.values()).values(), key=attrgetter("day"))
 
 
-def daily_runs(satellite: Satellite) -> RunQuerySet:
-    return Run.objects.filter(
-        mission=satellite.mission_id,
-        satellites__contains=[satellite.name],
-        state=State.SUCCEEDED,
-        day__isnull=False,
-    )
+def label_of(run: DayRun) -> str:
+    """Return the name of a run's line: its variant's, or else its method's and agency's."""
+    variant = run.stands_in[1]
+    if variant == DELIVERED:
+        return f"{variant} (variant)"
+    return variant or f"{' '.join([run.method, run.agency]).strip()} {SINGLE}"
 
 
-def label_of(variant: str, method: str, agency: str) -> str:
-    """A run outside a campaign stands with the others of its method and agency."""
-    return variant or f"{' '.join([method, agency]).strip()} {SINGLE}"
+def variant_lines(days: SatelliteDays) -> dict[str, list[DayRun]]:
+    """Return each variant's run of each day. The variant with the most days comes first."""
+    members: dict[str, list[DayRun]] = {}
+    for run in days.runs:
+        members.setdefault(label_of(run), []).append(run)
+    lines = {name: days.standing(runs) for name, runs in members.items()}
+    order = sorted(lines, key=lambda name: (-len(lines[name]), min(r.id for r in lines[name])))
+    return {name: lines[name] for name in order}
 
 
-def daily(runs: RunQuerySet, label: str = "") -> list[DailyRun]:
-    """Of each line's runs of one day, the first. With a `label`, all form one line."""
-    # An official repeat of a campaign's run stands in that run's line.
-    line = Case(
-        When(variant="", official_at__isnull=False, then="repeat_of__variant"), default="variant"
-    )
-    about = ("engine_version", "simulated", "product_class", "verdict")
-    rows = runs.values_list("id", "day", line, "method", "agency", "official_at", *about)
-    first: dict[tuple[str, date], DailyRun] = {}
-    for number, day, variant, method, agency, official_at, *rest in rows:
-        name = label or label_of(variant, method, agency)
-        if (name, day) not in first:
-            first[name, day] = DailyRun._make([number, day, name, *rest, official_at is not None])
-    return sorted(first.values(), key=lambda run: run.day)
+def read_histories(
+    wanted: Mapping[Satellite, RunsByLine], charts: Sequence[Chart]
+) -> list[History]:
+    """Return the history of each of these satellites of one mission, for the runs given."""
+    if not wanted:
+        return []
+    runs = _by_id(line for lines in wanted.values() for line in lines.values())
+    first = next(iter(wanted))
+    subjects = first.subjects() if len(wanted) == 1 else None
+    points, burns = _points(_columns(runs, charts, subjects), runs, charts)
+    by_satellite: dict[str, _Points] = {satellite.name: {} for satellite in wanted}
+    for key in sorted(points, key=lambda key: (charts.index(key[0]), key[1:])):
+        for name in by_satellite.keys() & _members(key[1]):
+            by_satellite[name][key] = points[key]
+    exclusions = list(first.mission.exclusions.select_related("by"))
+    return [
+        _history(satellite, lines, by_satellite[satellite.name], burns, exclusions)
+        for satellite, lines in wanted.items()
+    ]
 
 
-def read_history(
-    satellite: Satellite, runs: list[DailyRun], variants: list[str], charts: Sequence[Chart]
-) -> History:
-    by_id = {run.id: run for run in runs if run.variant in variants}
-    found: dict[tuple[Chart, str, str], dict[int, Point]] = {}
-    sightings: Counter[tuple[date, str]] = Counter()
-    for subject, check, component, subset, numbers, *figures in _columns(satellite, by_id, charts):
+def _by_id(lines: Iterable[Sequence[DayRun]]) -> dict[int, DayRun]:
+    return {run.id: run for line in lines for run in line}
+
+
+def _members(subject: str) -> set[str]:
+    """Return the names that a subject may stand for. A pair is `A/B`, and a name may hold a `/`."""
+    slashes = [place for place, letter in enumerate(subject) if letter == "/"]
+    return {subject, *(subject[:place] for place in slashes), *(subject[p + 1 :] for p in slashes)}
+
+
+def _points(
+    columns: Iterable[Any], runs: Mapping[int, DayRun], charts: Sequence[Chart]
+) -> tuple[_Points, dict[int, list[str]]]:
+    """Sort the rows of `_columns` into the charts. Also return who maneuvered, by run."""
+    points: _Points = {}
+    burns: dict[int, list[str]] = {}
+    for subject, check, component, subset, numbers, *figures in columns:
         if (check, component) == MANEUVERS:
-            sightings.update((by_id[number].day, subject) for number in numbers)
+            for number in numbers:
+                burns.setdefault(number, []).append(subject)
             continue
         settled = subset in _AFTER_THE_START
         if settled and check == "convergence":
@@ -138,25 +174,31 @@ def read_history(
         subset = "all" if settled else subset
         for chart in charts:
             if (chart.check, chart.component) == (check, component) and _has(chart, subset):
-                points = map(Point, map(by_id.__getitem__, numbers), *figures, repeat(settled))
-                by_run = found.setdefault((chart, subject, subset), {})
-                by_run.update(zip(numbers, points, strict=True))
-    shown = list(by_id.values())
-    days = {run.day for run in shown}
-    exclusions = [
-        each
-        for each in satellite.mission.exclusions.select_related("by")
-        if each.day in days and any(each.concerns(subject) for _, subject, _ in found)
-    ]
-    of_variant = {name: [run.id for run in shown if run.variant == name] for name in variants}
+                found = map(Point, map(runs.__getitem__, numbers), *figures, repeat(settled))
+                by_run = points.setdefault((chart, subject, subset), {})
+                by_run.update(zip(numbers, found, strict=True))
+    return points, burns
+
+
+def _history(
+    satellite: Satellite,
+    runs_by_line: RunsByLine,
+    points: _Points,
+    burns: Mapping[int, list[str]],
+    exclusions: Sequence[Exclusion],
+) -> History:
+    runs = _by_id(runs_by_line.values())
+    days, subjects = {run.day for run in runs.values()}, {subject for _, subject, _ in points}
+    exclusions = [e for e in exclusions if e.day in days and any(map(e.concerns, subjects))]
+    ids_by_line = {name: [run.id for run in line] for name, line in runs_by_line.items()}
     lines = []
-    for chart, subject, subset in sorted(found, key=lambda key: (charts.index(key[0]), key[1:])):
+    for (chart, subject, subset), by_run in points.items():
         excluded = {each.day: each.reason for each in exclusions if each.concerns(subject)}
-        for variant in variants:
-            own = filter(None, map(found[chart, subject, subset].get, of_variant[variant]))
-            if measured := [point for point in own if getattr(point, chart.measure) is not None]:
-                lines.append(Line(chart, variant, subject, subset, measured, excluded))
-    return History(satellite, shown, variants, lines, _agreed(sightings, shown), exclusions)
+        for name, ids in ids_by_line.items():
+            found = filter(None, map(by_run.get, ids))
+            if measured := [point for point in found if getattr(point, chart.measure) is not None]:
+                lines.append(Line(chart, name, subject, subset, measured, excluded))
+    return History(satellite, runs_by_line, lines, _agreed(burns, runs.values()), exclusions)
 
 
 def _has(chart: Chart, subset: str) -> bool:
@@ -165,9 +207,10 @@ def _has(chart: Chart, subset: str) -> bool:
     return chart.check != STATIONS.check or subset.isdecimal()
 
 
-def _agreed(sightings: Counter[tuple[date, str]], runs: list[DailyRun]) -> dict[date, set[str]]:
-    """The maneuvers that at least half of a day's runs found: a noisy orbit can feign one."""
+def _agreed(burns: Mapping[int, list[str]], runs: Collection[DayRun]) -> dict[date, set[str]]:
+    """Return the maneuvers that half of a day's runs found, since a noisy orbit can feign one."""
     runs_on = Counter(run.day for run in runs)
+    sightings = Counter((run.day, name) for run in runs for name in burns.get(run.id, ()))
     maneuvers: dict[date, set[str]] = {}
     for (day, satellite), count in sightings.items():
         if 2 * count >= runs_on[day]:
@@ -175,23 +218,27 @@ def _agreed(sightings: Counter[tuple[date, str]], runs: list[DailyRun]) -> dict[
     return maneuvers
 
 
-def _columns(satellite: Satellite, runs: Iterable[int], charts: Sequence[Chart]) -> list[Any]:
-    """A row for each statistic, with its runs and figures as arrays; a filter's subsets last."""
-    subjects = satellite.subjects()
+def _columns(runs: Iterable[int], charts: Sequence[Chart], subjects: list[str] | None) -> list[Any]:
+    """Return a row for each statistic, with its runs and figures as arrays.
+
+    A filter's subsets come last. `subjects` is None for all of them.
+    """
     wanted = Q()
     # A condition for each chart is slower to build and to run. These let a little more through.
     for subsets in dict.fromkeys(chart.subsets for chart in charts):
-        own = [chart for chart in charts if chart.subsets == subsets]
-        checks, within = {chart.check for chart in own}, Q()
+        alike = [chart for chart in charts if chart.subsets == subsets]
+        checks, within = {chart.check for chart in alike}, Q()
         if subsets == ALL:
             checks, within = checks | {"convergence"}, Q(subset__in=ALL + _AFTER_THE_START)
         elif subsets:
             within = Q(subset__in=subsets)
-        elif own == [STATIONS]:
+        elif alike == [STATIONS]:
             within = Q(subset__lt="A")
-        wanted |= within & Q(check_name__in=checks, component__in={c.component for c in own})
+        wanted |= within & Q(check_name__in=checks, component__in={c.component for c in alike})
+    if subjects is not None:
+        wanted &= Q(subject__in=subjects)
     rows = Statistic.objects.filter(
-        (wanted & Q(subject__in=subjects)) | Q(check_name=MANEUVERS[0], component=MANEUVERS[1]),
+        wanted | Q(check_name=MANEUVERS[0], component=MANEUVERS[1]),
         run__in=list(runs),
         check_name__in={MANEUVERS[0], "convergence", *(chart.check for chart in charts)},
         count__gt=0,

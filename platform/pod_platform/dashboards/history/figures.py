@@ -10,7 +10,7 @@ import numpy as np
 
 from pod_engine.figures.plots import COLOURS, text
 from pod_platform.dashboards.history.charts import CONDITIONS, REQUIRED, STATIONS, Chart
-from pod_platform.dashboards.history.days import History, Line, Point
+from pod_platform.dashboards.history.days import DELIVERED, History, Line, Point
 
 Spec = dict[str, Any]
 
@@ -22,7 +22,8 @@ _iso_day = lru_cache(4096)(date.isoformat)
 
 
 def figures_of(history: History, logarithmic: bool = False) -> Iterator[tuple[Chart, Spec]]:
-    colours = dict(zip(history.variants, PALETTE, strict=False))
+    variants = [name for name in history.variants if name != DELIVERED]
+    colours = dict(zip(variants, PALETTE, strict=False)) | {DELIVERED: GREY}
     marks = _marks(history)
     for chart, group in groupby(history.lines, lambda line: line.chart):
         lines = list(group)
@@ -32,10 +33,10 @@ def figures_of(history: History, logarithmic: bool = False) -> Iterator[tuple[Ch
             traces = [_trace(merged, chart.title, GREY)]
         elif chart == STATIONS:
             shown = min((line.variant for line in lines), key=history.variants.index)
-            own = (line for line in lines if line.variant == shown)
+            stations = (line for line in lines if line.variant == shown)
             traces = [
                 _trace(line, line.subset, PALETTE[n % len(PALETTE)]) | {"mode": "markers"}
-                for n, line in enumerate(own)
+                for n, line in enumerate(stations)
             ]
         else:
             several = len({line.subject for line in lines}) > 1
@@ -70,6 +71,10 @@ def _trace(line: Line, name: str, colour: str) -> Spec:
         "marker": {"size": 7 if len(line.points) < 40 else 4, "color": colour},
         "hovertemplate": "%{x|%Y-%m-%d}: %{y:.4~g}<br>%{fullData.name}<br>%{text}<extra></extra>",
     }
+    if line.variant == DELIVERED and line.chart != STATIONS:
+        # It coincides with a variant's line, and so lies beneath it as a broad band.
+        trace["line"]["width"], trace["opacity"] = 6, 0.4
+        trace["marker"]["size"] *= 2
     if not all(point.independent for point in line.points):
         trace["name"] += " (not independent)"
     if any(point.settled for point in line.points):
@@ -89,12 +94,14 @@ def _symbol(line: Line, point: Point) -> str:
     if point.run.day in line.excluded:
         return "x"
     shape = SYMBOLS.get(point.run.product_class, "circle" if point.independent else "diamond")
+    shape = "star" if point.run.official else shape
     return shape if point.independent else f"{shape}-open"
 
 
 def _remark(line: Line, point: Point) -> str:
     run = point.run
-    parts = [run.product_class and f"{run.product_class} products", "official" * run.official]
+    parts = [run.product_class and f"{run.product_class} products"]
+    parts += ["official"] if run.official else []
     parts += [f"excluded: {line.excluded[run.day]}"] if run.day in line.excluded else []
     return text(", ".join(filter(None, parts)))
 
@@ -118,9 +125,10 @@ def _flags(lines: list[Line]) -> list[Spec]:
 def _marks(history: History) -> list[Spec]:
     """A vertical line on each day with a maneuver, and where the engine's version changes."""
     versions: dict[date, str] = {}
-    for earlier, later in pairwise(sorted(history.runs, key=lambda run: (run.variant, run.day))):
-        if earlier.variant == later.variant and earlier.engine_version != later.engine_version:
-            versions[later.day] = f"engine {text(later.engine_version)}"
+    for runs in history.runs_by_line.values():
+        for earlier, later in pairwise(runs):
+            if earlier.engine_version != later.engine_version:
+                versions[later.day] = f"engine {text(later.engine_version)}"
     marks = []
     burns = {
         day: f"maneuver of {text(', '.join(sorted(names)))}"

@@ -62,7 +62,7 @@ def compare_variants(history: History) -> Iterator[Compared]:
     bases = {
         (line.chart, line.subject, line.subset): each
         for line, each in zip(lines, alone, strict=True)
-        if line.variant == history.variants[0] and line.chart != STATIONS
+        if line.variant == history.base and line.chart != STATIONS
     }
     for line, each in zip(lines, alone, strict=True):
         base = bases.get((line.chart, line.subject, line.subset), each)

@@ -1,8 +1,8 @@
 """The filters in the address, which the page and the API share."""
 
-from collections import Counter
 from collections.abc import Sequence
-from datetime import timedelta
+from dataclasses import replace
+from datetime import date, timedelta
 from typing import Any
 
 from django import forms
@@ -12,13 +12,9 @@ from django.http import QueryDict
 from pod_engine.spacecraft.catalogue import name_key
 from pod_platform.campaigns.models import Campaign
 from pod_platform.dashboards.history.charts import CHARTS, Chart
-from pod_platform.dashboards.history.days import (
-    History,
-    daily,
-    daily_runs,
-    read_history,
-)
+from pod_platform.dashboards.history.days import DELIVERED, History, read_histories, variant_lines
 from pod_platform.missions.models import Satellite
+from pod_platform.runs.delivery.reading import read_days, solved_runs
 from pod_platform.runs.models import Run, State
 from pod_platform.web import times
 from pod_platform.web.forms import DateInput
@@ -60,21 +56,40 @@ class Selection(forms.Form):
                 self.add_error(name, "The date must lie between 1980-01-06 and 2100.")
         return self.cleaned_data
 
-    def history(self, charts: Sequence[Chart] = CHARTS) -> History:
-        """For a valid form. Without a first date, it covers the last four months of data."""
+    def history(self, charts: Sequence[Chart] = CHARTS, with_delivered: bool = False) -> History:
+        """Return the history that this valid form asks for.
+
+        The line of the delivered runs comes first. It is there if it is asked for by name, or if
+        no variant is named and `with_delivered` is set.
+        """
         given = self.cleaned_data
-        runs = daily_runs(given["satellite"])
+        satellite, campaign = given["satellite"], given["campaign"]
+        days = read_days(satellite.mission, [satellite.name], *self._period())[satellite.name]
+        delivered = days.delivered()
+        if campaign:
+            days = days.within_campaign(campaign.pk, campaign.first_day, campaign.last_day)
+            campaign_days = {run.day for run in days.runs}
+            delivered = [run for run in delivered if run.day in campaign_days]
+        lines = ({DELIVERED: delivered} if delivered else {}) | variant_lines(days)
+        self.available = list(lines)
+        wanted = self.wanted or [name for name in lines if with_delivered or name != DELIVERED]
+        names = [name for name in lines if name in wanted]
+        # The variant with the most days is the base of comparisons, unless another is named.
+        bases = sorted(names, key=lambda name: (name != given["base"], name == DELIVERED))
+        names.sort(key=lambda name: (name != DELIVERED, name != bases[0]))
+        shown = {name: lines[name] for name in names[: MAX_VARIANTS + (DELIVERED in names)]}
+        (history,) = read_histories({satellite: shown}, charts)
+        base = bases[0] if bases else ""
+        return replace(history, base=base, delivered={run.id for run in delivered})
+
+    def _period(self) -> tuple[date, date]:
+        """Without a first date, the period is the last four months that have a result."""
+        given = self.cleaned_data
+        satellite, last = given["satellite"], given["date_to"] or date.max
+        if given["date_from"]:
+            return given["date_from"], last
+        runs = solved_runs(satellite.mission).filter(satellites__contains=[satellite.name])
         if given["campaign"]:
-            runs = runs.of_campaign(given["campaign"])
-        if given["date_to"]:
-            runs = runs.filter(day__lte=given["date_to"])
-        first = given["date_from"]
-        if first is None and (last := runs.aggregate(day=Max("day"))["day"]):
-            first = last - timedelta(days=DEFAULT_DAYS - 1)
-        days = daily(runs.filter(day__gte=first).best_first()) if first else []
-        # The variant with the most days comes first, and so is the base unless another is named.
-        counts = Counter(run.variant for run in sorted(days))
-        self.available = [name for name, _ in counts.most_common()]
-        variants = [name for name in self.available if name in self.wanted or not self.wanted]
-        variants.sort(key=lambda name: name != given["base"])
-        return read_history(given["satellite"], days, variants[:MAX_VARIANTS], charts)
+            runs = runs.filter(given["campaign"].runs_and_approvals())
+        newest = runs.filter(day__lte=last).aggregate(day=Max("day"))["day"] or last
+        return newest - timedelta(days=DEFAULT_DAYS - 1), newest

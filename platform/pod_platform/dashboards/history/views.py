@@ -7,10 +7,11 @@ from django.shortcuts import render
 
 from pod_platform.accounts.access import readable
 from pod_platform.dashboards.history.charts import GROUPS, STATIONS
-from pod_platform.dashboards.history.days import History
+from pod_platform.dashboards.history.days import History, label_of
 from pod_platform.dashboards.history.figures import figures_of
 from pod_platform.dashboards.history.pooling import compare_variants
 from pod_platform.dashboards.history.selection import Selection
+from pod_platform.runs.delivery.rule import DayRun
 
 MOST_FLAGS_LISTED = 50
 
@@ -20,17 +21,17 @@ def history(request: HttpRequest) -> HttpResponse:
     form = Selection(request.GET)
     context: dict[str, Any] = {"form": form}
     if form.is_valid():
-        found = form.history()
-        form.data = request.GET.dict() | {"satellite": found.satellite.name}
+        found = form.history(with_delivered=True)
+        form.data = request.GET.dict() | {"satellite": found.satellite.name, "base": found.base}
         figures = list(figures_of(found, form.cleaned_data["logarithmic"]))
         context |= {
             "history": found,
             "simulated": any(run.simulated for run in found.runs),
             "figures": figures,
             "groups": {
-                name: own
+                name: shown
                 for name, charts in GROUPS.items()
-                if (own := [figure for figure in figures if figure[0] in charts])
+                if (shown := [figure for figure in figures if figure[0] in charts])
             },
             "exclusions": found.exclusions,
             "table": _table(found),
@@ -59,12 +60,12 @@ def _table(found: History) -> list[tuple[Any, list[Any], bool]]:
     return sorted(rows, key=lambda row: row[0].chart == STATIONS)
 
 
-def _flagged(found: History) -> list[tuple[Any, list[str]]]:
-    """The newest unusual runs, each with the statistics that stand out."""
-    runs: dict[Any, list[str]] = {}
+def _flagged(found: History) -> list[tuple[DayRun, str, list[str]]]:
+    """Return the newest unusual runs, each with its variant and the statistics that stand out."""
+    titles: dict[int, list[str]] = {}
     for line in found.lines:
         for point in compress(line.points, line.flags):
             caveat = "" if point.independent else " (not independent)"
-            runs.setdefault(point.run, []).append(line.chart.title + caveat)
-    newest = sorted(runs, key=lambda run: run.day, reverse=True)[:MOST_FLAGS_LISTED]
-    return [(run, list(dict.fromkeys(runs[run]))) for run in newest]
+            titles.setdefault(point.run.id, []).append(line.chart.title + caveat)
+    newest = [run for run in reversed(found.runs) if run.id in titles][:MOST_FLAGS_LISTED]
+    return [(run, label_of(run), list(dict.fromkeys(titles[run.id]))) for run in newest]

@@ -15,6 +15,7 @@ from pod_platform.runs import submission
 from pod_platform.runs.api import serializers as answers
 from pod_platform.runs.api.requests import NewRunSerializer, RepeatSerializer
 from pod_platform.runs.comparison import compare
+from pod_platform.runs.delivery import events
 from pod_platform.runs.filters import RunFilters
 from pod_platform.runs.methods import run_methods
 from pod_platform.runs.models import Run
@@ -88,6 +89,15 @@ class RunViewSet(PatchMixin, mixins.DestroyModelMixin, viewsets.ReadOnlyModelVie
         if not run.cancel(str(request.user)):
             raise Conflict(f"{run} has already ended as {run.state}.")
         return Response(self.get_serializer(run).data)
+
+    @extend_schema(request=None)
+    @action(detail=True, methods=["post"])
+    def approve(self, request: Request, pk: str) -> Response:
+        """Make the run's orbits official, or confirm them after a newer version has come.
+
+        The answer is the official run, which is a recheck of this one if there is one.
+        """
+        return Response(self.get_serializer(events.approve(self.get_object())).data)
 
     @takes(OpenApiParameter("run", int, many=True, required=True, explode=True))
     @extend_schema(responses=answers.ComparisonSerializer)

@@ -8,8 +8,11 @@ from rest_framework import serializers
 from pod_engine.diagnostics import Verdict
 from pod_platform.products.api import ProductSerializer
 from pod_platform.runs.api.requests import SettingsField
+from pod_platform.runs.delivery.events import annotate
+from pod_platform.runs.delivery.foresight import effect_of
 from pod_platform.runs.headlines import misses
 from pod_platform.runs.models import FigureSection, OutputFile, Run, RunInput, Series, Statistic
+from pod_platform.runs.plan import Plan
 from pod_platform.web.api import GpsTimeField
 from pod_platform.web.strictness import StrictSerializer
 
@@ -83,7 +86,11 @@ class RunSummarySerializer(serializers.ModelSerializer[Run]):
     quality = serializers.SerializerMethodField(
         help_text="Null until it has succeeded, and for a run of version 0.1."
     )
-    official = serializers.BooleanField(help_text="It stands for its satellites' day.")
+    official = serializers.BooleanField(help_text="A person has approved it for its day.")
+    repeat_of = serializers.IntegerField(source="repeat_of_id", allow_null=True)
+    source = serializers.IntegerField(  # type: ignore[assignment]
+        source="source_id", allow_null=True, help_text="The run whose orbits it checks again."
+    )
 
     class Meta:
         model = Run
@@ -93,7 +100,8 @@ class RunSummarySerializer(serializers.ModelSerializer[Run]):
             *("agency", "campaign", "variant", "antenna_map"),
             *("engine_version", "created_at", "started_at", "finished_at", "duration_s"),
             *("quality", "day", "product_class", "official", "note", "superseded_by", "source"),
-            *("withdrawn_input", "thinned"),
+            *("withdrawn_input", "thinned", "parent", "descent"),
+            *("origin_campaign", "origin_variant"),
         )
 
     @extend_schema_field(QualitySerializer(allow_null=True))
@@ -109,12 +117,19 @@ class RunSerializer(RunSummarySerializer):
         child=serializers.CharField(), help_text="The warnings that are no reason for the verdict."
     )
     missed_requirements = serializers.SerializerMethodField()
+    delivered_for: Any = serializers.SlugRelatedField(
+        source="deliveries",
+        slug_field="satellite",
+        many=True,
+        read_only=True,
+        help_text="The satellites whose day delivers this run's orbit.",
+    )
 
     class Meta(RunSummarySerializer.Meta):
         fields = (
             *RunSummarySerializer.Meta.fields,
             *("settings", "spacecraft", "inputs", "warnings", "timings", "files", "log"),
-            *("notes", "missed_requirements"),
+            *("notes", "missed_requirements", "delivered_for"),
         )
 
     def get_missed_requirements(self, run: Run) -> list[str]:
@@ -131,7 +146,7 @@ class RunChangeSerializer(StrictSerializer, RunSerializer):
         return fields
 
     def update(self, instance: Run, validated_data: dict[str, Any]) -> Run:
-        instance.annotate(**validated_data)
+        annotate(instance, **validated_data)
         return instance
 
 
@@ -150,6 +165,12 @@ class PlanSerializer(serializers.Serializer[Any]):
     notes = serializers.ListField(child=serializers.CharField())
     agencies = serializers.ListField(child=serializers.CharField())
     slots = SlotSerializer(many=True)
+    delivery = serializers.SerializerMethodField(
+        help_text="What the run would do to the orbit that its day delivers."
+    )
+
+    def get_delivery(self, plan: Plan) -> list[str]:
+        return effect_of(plan)
 
 
 class MethodSerializer(serializers.Serializer[Any]):

@@ -27,6 +27,7 @@ from pod_platform.runs.headlines import (
 )
 from pod_platform.runs.models import Run
 from pod_platform.runs.submission import may_delete
+from pod_platform.runs.views.delivering import delivery_context
 from pod_platform.web.listing import listing
 from pod_platform.web.model_fields import flatten
 from pod_platform.web.spreadsheet import to_csv
@@ -105,7 +106,7 @@ def run(request: HttpRequest, pk: int) -> HttpResponse:
         "settings": sorted(flatten(shown.settings).items()),
         "may_delete": may_delete(request.user, shown),
     }
-    return render(request, "runs/detail.html", context)
+    return render(request, "runs/detail.html", context | delivery_context(shown))
 
 
 @readable

@@ -1,8 +1,7 @@
-"""Start, annotate, cancel and delete runs."""
+"""Start, cancel and delete runs."""
 
 import uuid
 
-from django import forms
 from django.contrib import messages
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
@@ -14,18 +13,9 @@ from pod_platform.accounts.access import requires, signed_in
 from pod_platform.accounts.models import Role
 from pod_platform.missions.models import Satellite
 from pod_platform.runs import submission
+from pod_platform.runs.delivery.foresight import effect_of
 from pod_platform.runs.forms import RunForm
 from pod_platform.runs.models import Run
-
-
-class AnnotationForm(forms.Form):
-    name = forms.CharField(max_length=120, required=False)
-    note = forms.CharField(max_length=5000, required=False, widget=forms.Textarea({"rows": 4}))
-    official = forms.BooleanField(
-        required=False,
-        label="The official result of its satellites' day",
-        help_text="It then stands for that day in the history, in reports and in downloads.",
-    )
 
 
 @requires(Role.OPERATOR)
@@ -38,7 +28,7 @@ def new_run(request: HttpRequest) -> HttpResponse:
         if settings is not None:
             # The page's key makes a double click, or a resent form, one run.
             key = request.POST.get("key", "")[:32].replace("\x00", "")
-            fields = {"name": given["name"], "repeat_of": given["repeat_of"]}
+            fields = {"name": given["name"], "parent": given["repeat_of"]}
             fields["idempotency_key"] = key and f"form:{key}:{_digest(request)}"
             try:
                 return redirect(
@@ -54,21 +44,10 @@ def run_again(request: HttpRequest, pk: int) -> HttpResponse:
     return _page(request, RunForm.like(get_object_or_404(Run, pk=pk)))
 
 
-@requires(Role.OPERATOR)
-def edit_run(request: HttpRequest, pk: int) -> HttpResponse:
-    run = get_object_or_404(Run, pk=pk)
-    initial = {name: getattr(run, name) for name in AnnotationForm.base_fields}
-    form = AnnotationForm(request.POST or None, initial=initial)
-    if not run.may_be_official:
-        del form.fields["official"]
-    if form.is_valid():
-        run.annotate(**form.cleaned_data)
-        return redirect(run)
-    return render(request, "web/edit.html", {"form": form, "title": f"Annotate run {pk}"})
-
-
 def _page(request: HttpRequest, form: RunForm) -> HttpResponse:
-    return render(request, "runs/new.html", {"form": form, "key": uuid.uuid4().hex})
+    effects = effect_of(form.plan) if form.plan else []
+    context = {"form": form, "key": uuid.uuid4().hex, "effects": effects}
+    return render(request, "runs/new.html", context)
 
 
 def _digest(request: HttpRequest) -> str:

@@ -21,9 +21,9 @@ DISPLAY_UNITS = {
 
 
 @register.filter
-def scaled(value: float | None, unit: str) -> str:
+def scaled(value: float | str | None, unit: str) -> str:
     """A value in the unit that `display_unit` names."""
-    if value is None:
+    if value is None or isinstance(value, str):  # A template gives "" for what is absent.
         return "–"
     number = value * DISPLAY_UNITS.get(unit, (unit, 1.0))[1]
     if number and abs(number) < 0.01:

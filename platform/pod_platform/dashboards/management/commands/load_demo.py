@@ -13,6 +13,7 @@ from pod_engine.simulation.mission import simulate
 from pod_engine.simulation.scenario import Burn, Scenario
 from pod_platform.campaigns import control
 from pod_platform.campaigns.models import Campaign
+from pod_platform.campaigns.variants import new_variant
 from pod_platform.environment import number
 from pod_platform.missions.models import Satellite
 from pod_platform.products.intake import import_paths
@@ -85,9 +86,9 @@ class Command(BaseCommand):
         mission.required_reference_m = REQUIRED_REFERENCE_M
         mission.save()
         variants = [
-            control.new_variant(DEFAULT_METHOD, DEFAULT_METHOD),
-            control.new_variant("float", DEFAULT_METHOD, settings={"ambiguities": "float"}),
-            *(control.new_variant(name, name, settings=own) for name, own in METHODS.items()),
+            new_variant(DEFAULT_METHOD, DEFAULT_METHOD),
+            new_variant("float", DEFAULT_METHOD, settings={"ambiguities": "float"}),
+            *(new_variant(name, name, settings=own) for name, own in METHODS.items()),
         ]
         first, last = scenario.start, scenario.start + timedelta(days=days - 1)
         campaign = Campaign(
