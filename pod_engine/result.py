@@ -1,8 +1,8 @@
 """What a run produces. It is generic: a new method or check adds rows and series, not fields."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,7 +10,23 @@ from pod_engine.arrays import AnyArray, Floats
 from pod_engine.diagnostics import UNCODED, Diagnostic, Quality, gravest_first
 from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.orientation_table import OrientationTable
-from pod_engine.spacecraft.catalogue import Spacecraft
+from pod_engine.spacecraft.catalogue import Spacecraft, name_key
+
+FORCE_PARAMETERS = "force_parameters"
+_MOST_LISTED = 30
+
+Found = TypeVar("Found")
+
+
+class Estimate(NamedTuple):
+    """An estimated `value` with its formal error `sigma`, a standard deviation in the same unit.
+
+    Example:
+        >>> value, sigma = Estimate(1.02, 0.03)
+    """
+
+    value: float
+    sigma: float
 
 
 @dataclass(frozen=True)
@@ -130,6 +146,8 @@ class Result:
     """The definitions that the run used."""
     orientation: tuple[OrientationTable, ...] = field(default=(), repr=False)
     """The Earth orientation that it used, for exports in a celestial frame."""
+    forces: list[dict[str, Any]] = field(default_factory=list)
+    """The user's forces: `name`, `replaces`, `satellites`, and `parameters` with their priors."""
     diagnostics: list[Diagnostic] = field(default_factory=list)
     """What the user should know, with codes and severities. The gravest come first."""
 
@@ -153,3 +171,40 @@ class Result:
     def notes(self) -> list[str]:
         """The messages that leave the verdict alone. Those that cost accuracy come first."""
         return [each.message for each in self.diagnostics if not each.affects_verdict]
+
+    def force_parameter(self, name: str, satellite: str = "", force: str = "") -> Estimate:
+        """Return the estimate of a parameter of one of your forces; a filter's is its last.
+
+        Name the `satellite` or the `force` if the parameter's name alone is not enough.
+        """
+        found: dict[tuple[str, ...], Estimate] = {
+            (table.subject, str(of_force), str(parameter)): Estimate(float(value), float(sigma))
+            for table in self.series
+            if table.name == FORCE_PARAMETERS
+            for of_force, parameter, value, sigma in zip(
+                *(table.columns[key] for key in ("force", "parameter", "value", "sigma")),
+                strict=True,
+            )
+        }
+        return _the_one(found, (satellite, force, name), "force parameter")
+
+
+def _the_one(by_key: Mapping[tuple[str, ...], Found], wanted: tuple[str, ...], what: str) -> Found:
+    """Return the one entry whose key matches. Case, punctuation and empty parts do not count."""
+
+    def matches(key: tuple[str, ...], parts: int = len(wanted)) -> bool:
+        pairs = zip(wanted[:parts], key, strict=False)
+        return all(name_key(part) in ("", name_key(held)) for part, held in pairs)
+
+    keys = list(filter(matches, by_key))
+    if len(keys) == 1:
+        return by_key[keys[0]]
+    asked = " ".join(filter(None, wanted))
+    if keys:
+        cause = f"More than one {what} matches {asked!r}. Say which"
+    else:
+        cause = f"This result has no {what} {asked!r}. It has"
+        nearest = ([key for key in by_key if matches(key, n)] for n in range(len(wanted), -1, -1))
+        keys = next(filter(None, nearest), [])
+    listed = "; ".join(", ".join(key) for key in keys[:_MOST_LISTED]) or "none"
+    raise KeyError(f"{cause}: {listed}{' ...' if len(keys) > _MOST_LISTED else '.'}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -104,3 +105,5 @@ class Solution:
     """Other solutions of the same run, such as `float`, which are validated alongside."""
     variants_with_ranging: frozenset[str] = frozenset()
     """Those of the variants that used the ranging."""
+    forces: list[dict[str, Any]] = field(default_factory=list)
+    """The declarations of the user's forces under which it was made."""

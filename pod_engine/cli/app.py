@@ -296,16 +296,12 @@ def simulate(
     """Write a simulated mission in the real formats, with its true orbits beside it."""
     from pod_engine.cli.configuration import read_configuration
     from pod_engine.cli.terminal import ProgressLines
-    from pod_engine.runs import output, registry, solving
-    from pod_engine.simulation import mission
-    from pod_engine.simulation.scenario import Scenario
+    from pod_engine.runs import simulating
 
     options = read_configuration(config, assignments or ())[0]
     named = {"mission": name.lower()} if name else {}
-    scenario = registry.parse_settings(Scenario, {**options, **named})
-    output.check_writable(out)
-    with solving.reporting(ProgressLines()) as progress, progress.stage("Simulating", 0.0):
-        mission.simulate(out, days, seed, scenario)
+    scenario = {**options, **named}
+    simulating.simulate(out, days=days, seed=seed, settings=scenario, progress=ProgressLines())
     print(f"Wrote a SIMULATED mission: inputs in {out / 'inputs'}, true orbits in {out / 'truth'}")
 
 

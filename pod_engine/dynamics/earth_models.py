@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pod_engine.arrays import Floats, Times
+from pod_engine.dynamics.user_forces import UserForce
 from pod_engine.earth.gravity_field import Dealiasing, GravityField
 from pod_engine.earth.orientation_table import OrientationTable
 from pod_engine.earth.sun_moon import moon_position_m, sun_position_m
@@ -29,6 +30,8 @@ class EarthModels:
     own_ephemeris: PlanetaryEphemeris | None = None
     monthly_fields: tuple[GravityField, ...] = ()
     dealiasing: tuple[Dealiasing, ...] = ()
+    user_forces: tuple[UserForce, ...] = ()
+    """What the user adds to the built-in forces, or puts in their place."""
 
     def gravity_field(self, degree: int) -> GravityField:
         """The long-term field: the user's, else the packaged one up to `degree`."""

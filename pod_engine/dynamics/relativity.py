@@ -12,9 +12,10 @@ DE_SITTER_Y_RAD_S, DE_SITTER_Z_RAD_S = -2.345e-15, 5.410e-15
 
 
 @kernel
-def add_relativity(total: Floats, position_m: Floats, velocity_m_s: Floats) -> None:
-    """Add the Schwarzschild, Lense-Thirring and de Sitter accelerations."""
-    for i in range(len(total)):
+def relativity_m_s2(position_m: Floats, velocity_m_s: Floats) -> Floats:
+    """Return the sum of the Schwarzschild, Lense-Thirring and de Sitter terms, in the GCRS."""
+    pull = np.empty((len(position_m), 3))
+    for i in range(len(pull)):
         x, y, z = position_m[i, 0], position_m[i, 1], position_m[i, 2]
         vx, vy, vz = velocity_m_s[i, 0], velocity_m_s[i, 1], velocity_m_s[i, 2]
         radius_m2 = x * x + y * y + z * z
@@ -27,6 +28,7 @@ def add_relativity(total: Floats, position_m: Floats, velocity_m_s: Floats) -> N
         dipole = 3.0 * dragging * z / radius_m2
         wx, wy, wz = dipole * x, dipole * y + DE_SITTER_Y_RAD_S, dipole * z - dragging
         wz += DE_SITTER_Z_RAD_S
-        total[i, 0] += outward * x + forward * vx + wy * vz - wz * vy
-        total[i, 1] += outward * y + forward * vy + wz * vx - wx * vz
-        total[i, 2] += outward * z + forward * vz + wx * vy - wy * vx
+        pull[i, 0] = outward * x + forward * vx + wy * vz - wz * vy
+        pull[i, 1] = outward * y + forward * vy + wz * vx - wx * vz
+        pull[i, 2] = outward * z + forward * vz + wx * vy - wy * vx
+    return pull

@@ -18,7 +18,7 @@ from pod_engine.adjustment.dynamic.positions import (
 )
 from pod_engine.adjustment.dynamic.solution import written_orbit
 from pod_engine.adjustment.formal_errors import formal_error_findings
-from pod_engine.adjustment.parameters.forces import parameter_series
+from pod_engine.adjustment.parameters.forces import parameter_series, user_parameter_tables
 from pod_engine.adjustment.weights import sigma_statistics
 from pod_engine.arcs.inputs import PositionInputs, Positions, Solution
 from pod_engine.arcs.positions import position_arc
@@ -90,6 +90,8 @@ def fit_findings(fit: PositionFit, model: ForceModel) -> Findings:
     columns |= {f"{axis}_m": values for axis, values in components.items()}
     series = [Series(name, "position_residuals", columns)]
     series += parameter_series(name, fit.orbit, fit.estimate.values)
+    if fit.forces[1].parameters:
+        series += user_parameter_tables(name, fit.orbit, fit.solve(variances=True))
     return Findings(
         statistics, series, [*arc.diagnostics, *model.diagnostics, *_diagnostics(fit, model)]
     )

@@ -1,11 +1,13 @@
 """The real-time filter as a live user meets it: built from files, and fed as data arrive."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pod_engine.dynamics.earth_models import earth_models
+from pod_engine.dynamics.user_forces import Force, checked_forces
 from pod_engine.earth.time import DAY_S, GPS_ORIGIN, SECOND
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile
@@ -40,6 +42,7 @@ class RealtimeFilter(OrbitFilter):
         *,
         settings: Mapping[str, Any] | None = None,
         spacecraft: Sequence[Spacecraft] = (),
+        forces: Sequence[Force] = (),
     ) -> None:
         parsed, fleet = parse_settings(FilterSettings, settings), Fleet(spacecraft)
         given = [satellites] if isinstance(satellites, str) else satellites
@@ -50,7 +53,9 @@ class RealtimeFilter(OrbitFilter):
         start, gps = _select(self._files, GPS_ORIGIN)
         choice = Choice(self._files, fleet)
         antennas = [choice.antenna(name, "", start) for name in names]
-        super().__init__(antennas, gps, earth_models(self._files), parsed)
+        checked = checked_forces(forces, names, fleet.name)
+        earth = replace(earth_models(self._files), user_forces=checked)
+        super().__init__(antennas, gps, earth, parsed)
         self._warn([*choice.diagnostics, *gps.diagnostics])
 
     def add_products(self, products: Paths) -> None:

@@ -87,6 +87,7 @@ def summary(result: Result) -> dict[str, Any]:
             if series.brief
         ],
         "settings": result.settings,
+        "forces": result.forces,
         "spacecraft": [spacecraft.model_dump(mode="json") for spacecraft in result.spacecraft],
         "inputs": [asdict(record) for record in result.inputs],
         "timings_s": {stage: round(seconds, 3) for stage, seconds in result.timings_s.items()},

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pod_engine.arrays import Times
+from pod_engine.dynamics.user_forces import Force, checked_forces
 from pod_engine.errors import InputError
 from pod_engine.formats.files import Files
 from pod_engine.formats.reader import Reader
@@ -20,6 +21,7 @@ from pod_engine.runs.own_orbits import label_own_references
 from pod_engine.runs.positions import assemble_positions, given_orbits
 from pod_engine.runs.registry import parse_settings
 from pod_engine.runs.solving import finished_result, reporting
+from pod_engine.runs.user_forces import solve_with_forces
 from pod_engine.settings import group
 from pod_engine.spacecraft.catalogue import Spacecraft
 from pod_engine.spacecraft.fleet import Fleet
@@ -48,6 +50,7 @@ def predict(
     references: Paths = (),
     settings: Mapping[str, Any] | None = None,
     spacecraft: Sequence[Spacecraft] = (),
+    forces: Sequence[Force] = (),
     progress: ProgressCallback | None = None,
 ) -> Result:
     """Fit the end of an orbit and run it on. `paths` may hold Earth models, logs and SLR data."""
@@ -72,7 +75,10 @@ def predict(
                 choice.files, known, body, choice.fleet, inputs.earth, used_files=choice.used_files
             )
         ends_gps: Times = known_maneuver_ends(given, evidence, parsed.validation.maneuvers)
-        solution = method.predict(inputs, hours, parsed, ends_gps)
+        added = checked_forces(forces, [name], fleet.name)
+        solution = solve_with_forces(
+            lambda told: method.predict(told, hours, parsed, ends_gps), inputs, added
+        )
         with stages.stage("Validation", 0.85):
             (predicted,), findings = solution.orbits, solution.findings
             evidence.attitude.update(solution.attitude)

@@ -11,6 +11,7 @@ from pod_engine.arcs.inputs import Inputs, PositionInputs, RangeObservations, So
 from pod_engine.compiled import on_first_compilation
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.earth_models import earth_models
+from pod_engine.dynamics.user_forces import Force, checked_forces
 from pod_engine.earth.orbit import Orbit
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile
@@ -25,6 +26,7 @@ from pod_engine.runs.evidence import describe_inputs, match_arcs, match_referenc
 from pod_engine.runs.own_orbits import label_own_references
 from pod_engine.runs.positions import assemble_positions, given_orbits
 from pod_engine.runs.registry import VALIDATION_SETTINGS, find_method, parse_settings
+from pod_engine.runs.user_forces import solve_with_forces
 from pod_engine.settings import Settings
 from pod_engine.spacecraft.catalogue import Spacecraft
 from pod_engine.spacecraft.fleet import Fleet
@@ -45,6 +47,7 @@ def solve(
     end: Instant | None = None,
     settings: Mapping[str, Any] | None = None,
     spacecraft: Sequence[Spacecraft] = (),
+    forces: Sequence[Force] = (),
     progress: ProgressCallback | None = None,
     reader: Reader | None = None,
 ) -> Result:
@@ -78,7 +81,10 @@ def solve(
         if isinstance(inputs, Inputs) and getattr(parsed, "use_ranging", False):
             ranging = ranging_to_use(choice, inputs, screened=not chosen.causal)
             inputs = replace(inputs, ranging=ranging)
-        solution = chosen.solve(inputs, parsed)
+        added = checked_forces(forces, list(solved), fleet.name)
+        solution = solve_with_forces(
+            lambda given: chosen.solve(given, parsed), inputs, added, iterate=not chosen.causal
+        )
         with stages.stage("Validation", 0.85):
             evidence = Evidence(
                 files.without(reference_files.orbits),
@@ -214,5 +220,6 @@ def finished_result(
         simulated,
         spacecraft=tuple(evidence.spacecraft.values()),
         orientation=evidence.earth.orientation,
+        forces=solution.forces,
         diagnostics=findings.diagnostics,
     )

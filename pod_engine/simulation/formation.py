@@ -132,14 +132,14 @@ def _orbit(
     def acceleration(index: slice, position_m: Floats, velocity_m_s: Floats) -> Floats:
         model = forces.at(index)
         axes = _steered(mission, model, position_m, velocity_m_s)
-        surface = model.surface(spacecraft, position_m, velocity_m_s, axes)
-        return np.asarray(
-            model.gravitation(position_m, velocity_m_s)
-            + drag_scale[index] * surface.drag
-            + (1.0 + 0.08 * size) * surface.solar
-            + (1.0 - 0.10 * size) * surface.earth_radiation
-            + rotate_back(orbital_axes(position_m, velocity_m_s), orbital_m_s2[index])
-        )
+        terms = model.terms(spacecraft, position_m, velocity_m_s, axes)
+        scales: dict[str, Floats | float] = {
+            "drag": drag_scale[index],
+            "solar_pressure": 1.0 + 0.08 * size,
+            "earth_radiation": 1.0 - 0.10 * size,
+        }
+        pushed_m_s2 = rotate_back(orbital_axes(position_m, velocity_m_s), orbital_m_s2[index])
+        return terms.total(scales) + pushed_m_s2
 
     return propagate(STEP_S, len(time_s), *start, acceleration)
 

@@ -29,7 +29,7 @@ from pod_engine.arcs.settings import DynamicsSettings, ObservationSettings
 from pod_engine.arrays import Floats
 from pod_engine.concurrency import map_concurrently
 from pod_engine.diagnostics import Severity
-from pod_engine.dynamics.force_model import ForceModel, ForceSettings, SurfaceAccelerations
+from pod_engine.dynamics.force_model import ForceModel, ForceSettings, ForceTerms
 from pod_engine.dynamics.trajectory import Trajectory
 from pod_engine.earth.time import typical_step_s
 from pod_engine.errors import InputError
@@ -259,5 +259,5 @@ class _Solver:
         ]
         raise undetermined(" and ".join(arc.name for arc in self._arcs), faults)
 
-    def _forces_on(self, arc: Arc, orbit: Trajectory) -> tuple[Trajectory, SurfaceAccelerations]:
+    def _forces_on(self, arc: Arc, orbit: Trajectory) -> tuple[Trajectory, ForceTerms]:
         return apply_forces(self._model, arc.receiver.spacecraft, arc.attitude, orbit)

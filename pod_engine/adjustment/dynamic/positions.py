@@ -30,7 +30,7 @@ from pod_engine.arcs.dynamic_orbit import DynamicOrbit, spanned_instants
 from pod_engine.arcs.positions import PositionArc
 from pod_engine.arcs.settings import DynamicsSettings
 from pod_engine.arrays import Flags, Floats, norm, rotate
-from pod_engine.dynamics.force_model import ForceModel, ForceSettings, SurfaceAccelerations
+from pod_engine.dynamics.force_model import ForceModel, ForceSettings, ForceTerms
 from pod_engine.dynamics.trajectory import Trajectory
 from pod_engine.earth.time import DAY_S, typical_step_s
 from pod_engine.estimation.equations import Equations, Unknowns
@@ -106,7 +106,7 @@ class PositionFit:
     def __init__(
         self,
         arc: PositionArc,
-        forces: tuple[Trajectory, SurfaceAccelerations],
+        forces: tuple[Trajectory, ForceTerms],
         settings: PositionFitSettings,
         spreads: Spreads,
         kept: Flags,

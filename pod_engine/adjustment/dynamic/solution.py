@@ -12,7 +12,7 @@ from pod_engine.adjustment.dynamic.diagnostics import gap_diagnostics, remedy_di
 from pod_engine.adjustment.dynamic.fit import DynamicFit
 from pod_engine.adjustment.findings import double_difference_statistic, fit_findings
 from pod_engine.adjustment.formal_errors import WEAK_M, formal_error_findings
-from pod_engine.adjustment.parameters.forces import parameter_series
+from pod_engine.adjustment.parameters.forces import parameter_series, user_parameter_tables
 from pod_engine.adjustment.receiver_rows import ReceiverFit
 from pod_engine.adjustment.weights import sigma_statistics
 from pod_engine.arcs.arc import Arc
@@ -141,6 +141,7 @@ def dynamic_findings(model: ForceModel, solved: DynamicFit, weak_m: float) -> Fi
         name, sigma_m = own.arc.name, _formal_errors_m(solved, index)
         findings.extend(fit_findings(own.arc, own.phase_residual_m, own.code_residual_m))
         findings.series += parameter_series(name, orbit, fit.estimate.values)
+        findings.series += user_parameter_tables(name, orbit, fit.estimate)
         findings.extend(formal_error_findings(name, own.arc.output_gps, sigma_m, weak_m))
         data = own.arc.measurements
         findings.diagnostics += gap_diagnostics(

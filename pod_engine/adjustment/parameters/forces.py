@@ -1,7 +1,7 @@
 """The force model along an orbit, and the parameters that take up its errors."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,17 +14,19 @@ from pod_engine.arcs.dynamic_orbit import (
     intervals,
 )
 from pod_engine.arcs.settings import DynamicsSettings
-from pod_engine.arrays import Floats, Times, norm, unit
+from pod_engine.arrays import AnyArray, Floats, Times, norm, unit
 from pod_engine.constants import EARTH_GM_M3_S2
-from pod_engine.dynamics.force_model import ForceModel, SurfaceAccelerations
+from pod_engine.dynamics.force_model import ForceModel, ForceTerms
 from pod_engine.dynamics.trajectory import Trajectory
+from pod_engine.dynamics.user_forces import Parameter
 from pod_engine.earth.orbit import AXES
 from pod_engine.estimation.equations import Unknowns
+from pod_engine.estimation.least_squares import Estimate
 from pod_engine.estimation.variance_components import Priors, Sigma
-from pod_engine.result import Series
+from pod_engine.result import FORCE_PARAMETERS, Series
 from pod_engine.spacecraft.catalogue import Spacecraft
 
-PIECEWISE = "accelerations"
+PIECEWISE, USER_PARAMETERS = "accelerations", "user_parameters"
 _LONGEST_TABLE = 100
 _HELD_M_S2 = 1e-14  # what is left of an axis that is switched off
 # Unmodelled air and ocean gravity, and the drag's error. The radial one trades against height.
@@ -38,17 +40,22 @@ _COLUMN_NAMES = {
 }
 
 
+@dataclass(frozen=True)
+class _UserParameters(Accelerations):
+    """The corrections to the parameters of the user's forces, which hold for the whole arc."""
+
+    parameters: list[tuple[str, Parameter]]
+
+
 def apply_forces(
     model: ForceModel,
     spacecraft: Spacecraft,
     attitude: Callable[[Times], Floats],
     orbit: Trajectory,
-) -> tuple[Trajectory, SurfaceAccelerations]:
-    """The same states with the force model's accelerations, and the part that acts on surfaces."""
-    states = orbit.position_m, orbit.velocity_m_s
-    surface = model.surface(spacecraft, *states, attitude(model.time_gps))
-    total = model.gravitation(*states) + surface.drag + surface.solar + surface.earth_radiation
-    return replace(orbit, acceleration_m_s2=total), surface
+) -> tuple[Trajectory, ForceTerms]:
+    """Return the same states with the force model's total acceleration, and each force's share."""
+    terms = model.terms(spacecraft, orbit.position_m, orbit.velocity_m_s, attitude(model.time_gps))
+    return replace(orbit, acceleration_m_s2=terms.total()), terms
 
 
 def acceleration_sigmas(settings: DynamicsSettings, may_widen: bool = True) -> dict[str, Sigma]:
@@ -63,7 +70,7 @@ def acceleration_sigmas(settings: DynamicsSettings, may_widen: bool = True) -> d
 def force_parameters(
     unknowns: Unknowns,
     orbit: Trajectory,
-    surface: SurfaceAccelerations,
+    terms: ForceTerms,
     settings: DynamicsSettings,
     sigmas: dict[str, Sigma],
     priors: Priors,
@@ -72,10 +79,10 @@ def force_parameters(
     axes, grid = axis_patterns(orbit), orbit.grid
     period_s = 2 * np.pi * float(np.sqrt(norm(orbit.position_m).mean() ** 3 / EARTH_GM_M3_S2))
     candidates = [
-        ("drag_scale", surface.drag[..., None], settings.drag_interval_s, [settings.drag_sigma]),
+        ("drag_scale", terms.drag[..., None], settings.drag_interval_s, [settings.drag_sigma]),
         (
             "radiation_scale",
-            surface.solar[..., None],
+            terms.solar[..., None],
             settings.radiation_interval_s,
             [settings.radiation_sigma],
         ),
@@ -97,6 +104,13 @@ def force_parameters(
         for name, pattern, length_s, constraints in candidates
         if max(constraints) > 0 and pattern.any()
     ]
+    if terms.parameters:
+        whole_arc = np.zeros(grid.count, np.int64)
+        sigma = np.array([parameter.sigma for _, parameter in terms.parameters], np.float64)
+        columns = unknowns.add(1, sigma)
+        groups.append(
+            _UserParameters(USER_PARAMETERS, terms.partials, whole_arc, columns, terms.parameters)
+        )
     if any(sigma.value for sigma in sigmas.values()):
         pieces = intervals(grid, settings.acceleration_interval_s or period_s)
         groups.insert(
@@ -132,6 +146,36 @@ def parameter_series(subject: str, orbit: DynamicOrbit, values: Floats) -> list[
         time_gps = orbit.grid.time_gps[orbit.pulses.instants]
         series.append(Series(subject, "pulses", {"time_gps": time_gps, **columns}))
     return series
+
+
+def user_parameter_tables(subject: str, orbit: DynamicOrbit, estimate: Estimate) -> list[Series]:
+    """Return the table of the estimated parameters of the user's forces, if there are any."""
+    return [
+        parameter_table(
+            subject,
+            group.parameters,
+            estimate.values[group.columns[0]],
+            estimate.variances[group.columns[0]],
+        )
+        for group in orbit.accelerations
+        if isinstance(group, _UserParameters)
+    ]
+
+
+def parameter_table(
+    subject: str, parameters: list[tuple[str, Parameter]], corrections: Floats, variances: Floats
+) -> Series:
+    """Return a row for each parameter of the user's forces: its prior plus its correction."""
+    priors = np.array([parameter.prior for _, parameter in parameters], np.float64)
+    columns: dict[str, AnyArray] = {
+        "force": np.array([force for force, _ in parameters]),
+        "parameter": np.array([parameter.name for _, parameter in parameters]),
+        "value": priors + corrections,
+        "sigma": np.sqrt(variances),
+        "prior": priors,
+        "prior_sigma": np.array([parameter.sigma for _, parameter in parameters], np.float64),
+    }
+    return Series(subject, FORCE_PARAMETERS, columns, brief=True)
 
 
 def once_per_revolution(axes: Floats) -> Floats:

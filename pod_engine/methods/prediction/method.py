@@ -6,7 +6,7 @@ import numpy as np
 
 from pod_engine.adjustment.dynamic.positions import PositionFit, PositionFitSettings
 from pod_engine.adjustment.parameters.drag import VARIATION, VARIATION_MEMORY_S
-from pod_engine.adjustment.parameters.forces import once_per_revolution
+from pod_engine.adjustment.parameters.forces import USER_PARAMETERS, once_per_revolution
 from pod_engine.arcs.arc import GRID_STEP_S
 from pod_engine.arcs.body_attitude import BodyAttitude
 from pod_engine.arcs.inputs import PositionInputs, Solution
@@ -114,7 +114,7 @@ def predict(
     )
     forecast = model.is_weather_forecast
     findings.diagnostics += model.diagnostics
-    if settings.forces.drag and not forecast:
+    if model.has_atmosphere and not forecast:
         findings.diagnostics.append(
             Diagnostic.note(
                 "space-weather-known",
@@ -196,7 +196,13 @@ class _Forces:
 
     def __init__(self, fit: PositionFit, model: ForceModel) -> None:
         self._spacecraft, self._model, count = fit.arc.spacecraft, model, len(model.time_gps)
-        lasting = ("drag_scale", VARIATION, "radiation_scale", "once_per_revolution")
+        lasting = (
+            "drag_scale",
+            VARIATION,
+            "radiation_scale",
+            "once_per_revolution",
+            USER_PARAMETERS,
+        )
         self._factors = {
             own.name: np.tile(fit.estimate.values[own.columns[-1]], (count, 1))
             for own in fit.orbit.accelerations
@@ -215,12 +221,13 @@ class _Forces:
     def __call__(self, instants: slice, position_m: Floats, velocity_m_s: Floats) -> Floats:
         model, states = self._model.at(instants), (position_m, velocity_m_s)
         attitude = law_attitude(self._spacecraft, model.time_gps, *states)
-        surface = model.surface(self._spacecraft, *states, attitude)
-        total = model.gravitation(*states) + surface.drag + surface.solar + surface.earth_radiation
+        terms = model.terms(self._spacecraft, *states, attitude)
+        total = terms.total()
         patterns = {
-            "drag_scale": surface.drag[..., None],
-            VARIATION: surface.drag[..., None],
-            "radiation_scale": surface.solar[..., None],
+            "drag_scale": terms.drag[..., None],
+            VARIATION: terms.drag[..., None],
+            "radiation_scale": terms.solar[..., None],
+            USER_PARAMETERS: terms.partials,
             "once_per_revolution": once_per_revolution(orbital_axes(*states).transpose(0, 2, 1)),
         }
         for name, factors in self._factors.items():

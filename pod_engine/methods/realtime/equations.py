@@ -18,7 +18,6 @@ from pod_engine.gnss.products.clocks import DENSE_STEP_S
 from pod_engine.methods.realtime import epochs
 from pod_engine.methods.realtime.epochs import Event, RangeSample
 from pod_engine.methods.realtime.memory import Link, Memory, SignalError
-from pod_engine.methods.realtime.motion import SIZE
 from pod_engine.methods.realtime.passes import ambiguity_label, transmitter_label
 from pod_engine.methods.realtime.receiver import DIFFUSE_M2, ReceiverPrefits
 from pod_engine.methods.realtime.satellite import Satellite
@@ -166,7 +165,7 @@ def stack(
         phases.append(slice(middle, stop))
         rows = np.array(receiver.codes + receiver.phases, np.int64)
         design[start:stop, satellite.columns] = receiver.partials.take(rows, 0)
-        design[start:stop, satellite.first + SIZE] = 1.0
+        design[start:stop, satellite.columns.stop] = 1.0
         for place, row in enumerate(receiver.phases, middle):
             design[place, index[ambiguity_label(satellite, receiver.transmitter[row])]] = 1.0
         prefit_m[start:middle] = records.code_residual_m[rows[: middle - start]]

@@ -7,11 +7,13 @@ import numpy as np
 
 from pod_engine.adjustment.findings import fit_findings
 from pod_engine.adjustment.formal_errors import WEAK_M, weakness_diagnostics
+from pod_engine.adjustment.parameters.forces import parameter_table
 from pod_engine.arcs.arc import output_epochs
 from pod_engine.arcs.inputs import Inputs, Receiver
 from pod_engine.arrays import norm
 from pod_engine.constants import SETTLING_S
 from pod_engine.diagnostics import Diagnostic
+from pod_engine.dynamics.user_forces import estimated_parameters
 from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import seconds_since
 from pod_engine.gnss.measurements import Measurements
@@ -40,6 +42,9 @@ class Journal:
             (4, count, 3), np.nan
         )
         self._clock_s, self._drag, self._radiation, self._bound_m = np.full((4, count), np.nan)
+        forces = [force for force in inputs.earth.user_forces if force.acts_on(self.name)]
+        self._parameters = estimated_parameters(forces)
+        self._estimates = np.full((count, len(self._parameters), 2), np.nan)
         self._new_pass, self._events = np.zeros(records, bool), Counter[str]()
 
         def blank() -> np.ndarray:
@@ -68,6 +73,8 @@ class Journal:
             self._position_m[row], self._velocity_m_s[row] = state.position_m, state.velocity_m_s
             self._variance_m2[row] = state.covariance.diagonal()[:3]
             self._bound_m[row] = state.error_bound_m
+            if self._parameters:
+                self._estimates[row] = list(state.force_parameters.values())
             self._clock_s[row], self._acceleration[row] = state.clock_s, state.acceleration_m_s2
             self._drag[row], self._radiation[row] = state.drag_scale, state.radiation_scale
         if records := solution.records.get(self.name):
@@ -124,6 +131,14 @@ class Journal:
             "drag_scale": {"drag": self._drag, "solar_pressure": self._radiation},
             "formal_error": {"3d_m": sigma_m},
         }
+        if self._parameters:
+            values, sigmas = self._estimates[np.isfinite(self._estimates[:, 0, 0])][-1].T
+            corrections = values - [parameter.prior for _, parameter in self._parameters]
+            findings.series.append(parameter_table(name, self._parameters, corrections, sigmas**2))
+            tables["force_parameter_history"] = {
+                f"{force} {parameter.name}": self._estimates[:, column, 0]
+                for column, (force, parameter) in enumerate(self._parameters)
+            }
         for title, columns in tables.items():
             thinned = {key: values[kept] for key, values in columns.items()}
             findings.series.append(

@@ -142,3 +142,5 @@ class Saved:
     memory: Memory
     banks: dict[str, SavedBank] = field(default_factory=dict)
     """By satellite. Earlier releases saved none; each hypothesis then starts from the filter."""
+    forces: list[dict[str, Any]] = field(default_factory=list)
+    """The declarations of the user's forces."""

@@ -17,6 +17,7 @@ from pod_engine.methods.realtime.tables import STEP_S, Tables
 from pod_engine.spacecraft.catalogue import Spacecraft
 
 UNKNOWNS = ("x", "y", "z", "vx", "vy", "vz", "drag", "radiation", "radial", "along", "cross")
+# After these come the corrections to the parameters of the user's forces, if there are any.
 SIZE, DRAG, RADIATION, EMPIRICAL = len(UNKNOWNS), 6, 7, 8
 EMPIRICALS = slice(EMPIRICAL, EMPIRICAL + 3)
 FORECAST_NODES = 12
@@ -43,15 +44,19 @@ def state_through(first_m: Floats, second_m: Floats, lapse_s: float) -> Floats:
 def forecast(
     tables: Tables, node: int, state: Floats, spacecraft: Spacecraft, body_to_orbital: Floats
 ) -> Floats:
-    """Accelerations from REACH_NODES before `node` on: [node, unscaled or drag or solar, axis]."""
+    """Return the accelerations along the predicted orbit, from REACH_NODES before `node` on.
+
+    They are indexed [node, kind, axis]. The first kind is all that has no factor, less the oblate
+    Earth's pull. Then come the drag, the solar pressure, and the partials by the user's parameters.
+    """
     count = FORECAST_NODES + 2 * REACH_NODES + 1
     start = np.concatenate([values[-1] for values in coast(state, -STEP_S, REACH_NODES)])
     position_m, velocity_m_s = coast(start, STEP_S, count - 1)
     model = tables.forces(node, node - REACH_NODES, count)
     attitude = orbital_axes(position_m, velocity_m_s).transpose(0, 2, 1) @ body_to_orbital
-    surface = model.surface(spacecraft, position_m, velocity_m_s, attitude)
-    unscaled = model.gravitation(position_m, velocity_m_s) - oblate_gravity(position_m)
-    return np.stack([unscaled + surface.earth_radiation, surface.drag, surface.solar], axis=1)
+    terms = model.terms(spacecraft, position_m, velocity_m_s, attitude)
+    unscaled = terms.total({"drag": 0.0, "solar_pressure": 0.0}) - oblate_gravity(position_m)
+    return np.stack([unscaled, terms.drag, terms.solar, *terms.partials.transpose(2, 0, 1)], axis=1)
 
 
 def initial_sigmas(settings: ProcessSettings) -> list[float]:
@@ -85,10 +90,13 @@ def walk_noise(velocity_walk_m_s: float) -> Floats:
 def advance(
     state: Floats, accelerations: Floats, row: int, lapse_s: float
 ) -> tuple[Floats, Floats, Floats]:
-    """The state `lapse_s` after the node at `row`, its transition matrix, and its orbital axes."""
-    position_m, velocity_m_s = np.empty((2, 3)), np.empty((2, 3))
-    moved, transition, push = state.copy(), np.zeros((SIZE, SIZE)), np.empty((SIZE, 3))
-    for i in range(SIZE):
+    """Return the state `lapse_s` after a node, its transition matrix, and its orbital axes.
+
+    `accelerations` are those of `forecast`, and the node is their `row`.
+    """
+    position_m, velocity_m_s, size = np.empty((2, 3)), np.empty((2, 3)), len(state)
+    moved, transition, push = state.copy(), np.zeros((size, size)), np.empty((size, 3))
+    for i in range(size):
         transition[i, i] = 1.0
     for axis in range(3):
         position_m[0, axis], velocity_m_s[0, axis] = state[axis], state[3 + axis]
@@ -100,7 +108,7 @@ def advance(
             for axis in range(3):
                 position_m[0, axis] = position_m[1, axis]
                 velocity_m_s[0, axis] = velocity_m_s[1, axis]
-                for column in range(SIZE):
+                for column in range(size):
                     transition[axis, column] += h * transition[3 + axis, column]
         axes, gradient = (
             _axes(position_m[0], velocity_m_s[0]),
@@ -111,13 +119,15 @@ def advance(
         weights = (-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6)
         kick_s = h / 3 * (1 if piece in (0, _PIECES) else 2 + 2 * (piece % 2))
         for axis in range(3):
-            for kind in range(3):
-                push[DRAG - 1 + kind, axis] = 0.0
+            for kind in range(accelerations.shape[1]):
+                column = DRAG - 1 + kind if kind < 3 else SIZE + kind - 3
+                push[column, axis] = 0.0
                 for k in range(4):
-                    push[DRAG - 1 + kind, axis] += weights[k] * accelerations[first + k, kind, axis]
+                    push[column, axis] += weights[k] * accelerations[first + k, kind, axis]
+            for kind in range(3):
                 push[EMPIRICAL + kind, axis] = axes[kind, axis]
             velocity_m_s[0, axis] += kick_s * push[DRAG - 1, axis]
-            for column in range(SIZE):
+            for column in range(size):
                 change = push[column, axis] if column >= DRAG else 0.0
                 velocity_m_s[0, axis] += kick_s * change * state[column]
                 for other in range(3):

@@ -34,6 +34,10 @@ from pod_engine.methods.realtime.tables import STEP_S, Tables, nearest_node
 
 _FORMAT_VERSION = 1
 _NO_PRODUCTS = "The GPS products first fail to cover an epoch at {}. Such epochs are predicted."
+_NOT_LINEAR = (
+    "The force {} is not linear in its parameters. A filter cannot go back over its first guesses, "
+    "so their formal errors may be far too small."
+)
 _NO_STATE = "This is no saved filter state. Pass what save() returned."
 _LONGEST_COAST_NS = 6 * 3600 * 1_000_000_000  # by then a prediction is no better than a cold start
 
@@ -50,6 +54,7 @@ class OrbitFilter:
     ) -> None:
         self._antennas, self._settings, self._limits = antennas, settings, settings.limits()
         self._tables = Tables(gnss, earth, settings.forces)
+        self._forces = [force.record() for force in earth.user_forces]
         receivers = {antenna.spacecraft.name: ReceiverMemory() for antenna in antennas}
         self._resume(KalmanFilter(), Memory(receivers), {})
 
@@ -87,6 +92,9 @@ class OrbitFilter:
             if satellite.memory.running
         }
         self._warn(self._tables.diagnostics)
+        for force in self._tables.user_forces:
+            if not force.is_linear:
+                self._warn([Diagnostic.caution("force-not-linear", _NOT_LINEAR.format(force.name))])
         return EpochSolution(time_gps, states, records, residuals_m, events)
 
     def save(self) -> bytes:
@@ -98,7 +106,8 @@ class OrbitFilter:
             for name, satellite in self._satellites.items()
             for bank in [satellite.thrust.bank]
         }
-        saved = Saved(_FORMAT_VERSION, settings, list(kalman.index), *numbers, self._memory, banks)
+        labels, forces = list(kalman.index), self._forces
+        saved = Saved(_FORMAT_VERSION, settings, labels, *numbers, self._memory, banks, forces)
         return json.dumps(asdict(saved)).encode()
 
     def restore(self, state: bytes) -> None:
@@ -116,6 +125,7 @@ class OrbitFilter:
             ("format", saved.format_version, _FORMAT_VERSION),
             ("satellites", list(saved.memory.receivers), list(self._satellites)),
             ("settings", settings, self._settings),
+            ("forces", saved.forces, self._forces),
         ):
             if theirs != ours:
                 raise InputError(

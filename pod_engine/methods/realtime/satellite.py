@@ -7,6 +7,7 @@ import numpy as np
 from pod_engine.arrays import Floats
 from pod_engine.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M, SPEED_OF_LIGHT_M_S
 from pod_engine.diagnostics import Diagnostic
+from pod_engine.dynamics.user_forces import estimated_parameters
 from pod_engine.earth.orbit import orbital_axes
 from pod_engine.estimation.kalman import KalmanFilter
 from pod_engine.gnss.antennas import ReceiverAntenna
@@ -21,6 +22,7 @@ from pod_engine.methods.realtime.motion import DRAG, EMPIRICALS, RADIATION, SIZE
 from pod_engine.methods.realtime.settings import FilterSettings
 from pod_engine.methods.realtime.tables import STEP_NS, STEP_S, Tables, instant
 from pod_engine.methods.realtime.thrust import LEVELS, ThrustHypotheses
+from pod_engine.result import Estimate
 from pod_engine.spacecraft.attitude import LONGEST_BRIDGE_S, rotation_matrices
 from pod_engine.spacecraft.pointing import law_attitude, law_in_words
 
@@ -48,14 +50,17 @@ class Satellite:
         self.name = antenna.spacecraft.name
         self.kalman, self._tables, self._settings = kalman, tables, settings
         self.clock_label = f"{self.name} clock"
-        self._labels = [f"{self.name} {unknown}" for unknown in motion.UNKNOWNS]
+        self._forces = [force for force in tables.user_forces if force.acts_on(self.name)]
+        self._parameters = estimated_parameters(self._forces)
+        unknowns = *motion.UNKNOWNS, *(f"p{number}" for number in range(len(self._parameters)))
+        self._labels = [f"{self.name} {unknown}" for unknown in unknowns]
         for label in (*self._labels, self.clock_label):
             if label not in kalman.index:
                 kalman.start(label, 0.0, 0.0)
         self.first = kalman.index[self._labels[0]]
-        self.columns = slice(self.first, self.first + SIZE)
+        self.columns = slice(self.first, self.first + len(unknowns))
         bank = kalman.add_bank(self._is_concerned_by, LEVELS)
-        self.thrust = ThrustHypotheses(bank, memory, settings.process)
+        self.thrust = ThrustHypotheses(bank, memory, settings.process, len(self._parameters))
         self._forecast = np.array(memory.forecast)
 
     def start(self, tracks: Tracks, tag_ns: int, node: int) -> bool:
@@ -82,6 +87,8 @@ class Satellite:
         sigma_m = _FIX_SIGMA_M * max(point.dilution[0] / 3, 1.0)
         sigmas = [sigma_m] * 3 + [sigma_m / lapse_s] * 3
         sigmas += motion.initial_sigmas(self._settings.process)
+        values += [0.0] * len(self._parameters)
+        sigmas += [parameter.sigma for _, parameter in self._parameters]
         for label, value, sigma in zip(self._labels, values, sigmas, strict=True):
             self.kalman.start(label, value, sigma**2)
         memory.running, memory.first_fix, memory.lost_epochs = True, None, 0
@@ -116,7 +123,8 @@ class Satellite:
         to_fixed[:3, :3] = to_fixed[3:, 3:] = matrix
         to_fixed[3:, :3] = np.array([[0.0, z, -y], [-z, 0.0, x], [y, -x, 0.0]]) @ matrix
         fixed, partials = to_fixed @ state[:6], to_fixed @ transition[:6]
-        covariance = partials @ self.kalman.covariance[self.columns, self.columns] @ partials.T
+        unknowns = self.kalman.covariance[self.columns, self.columns]
+        covariance = partials @ unknowns @ partials.T
         variance_m2 = covariance[0, 0] + covariance[1, 1] + covariance[2, 2]
         return SatelliteState(
             fixed[:3] - self._tables.origin_m(time_ns),
@@ -127,6 +135,12 @@ class Satellite:
             state[RADIATION],
             state[EMPIRICALS],
             error_bound.error_bound_m(self.memory, self.thrust, variance_m2),
+            {
+                (force, parameter.name): Estimate(
+                    parameter.prior + float(state[row]), float(unknowns[row, row]) ** 0.5
+                )
+                for row, (force, parameter) in enumerate(self._parameters, SIZE)
+            },
         )
 
     def position_variance_m2(self) -> float:
@@ -193,8 +207,12 @@ class Satellite:
         return motion.advance(self.kalman.values[self.columns], self._forecast, row, lapse_s)
 
     def _predict_forces(self, node: int) -> None:
+        """Evaluate the forces for the next two minutes, linear about the current estimates."""
         memory, state = self.memory, self.kalman.values[self.columns]
-        attitude = np.array(memory.body_to_orbital)
+        attitude, first = np.array(memory.body_to_orbital), SIZE
+        for force in self._forces:
+            force.corrections[self.name] = state[first : first + len(force.estimated)].copy()
+            first += len(force.estimated)
         self._forecast = motion.forecast(self._tables, node, state, self.spacecraft, attitude)
         memory.forecast_node, memory.forecast = node, self._forecast.tolist()
 

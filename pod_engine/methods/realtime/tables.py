@@ -56,6 +56,7 @@ class Tables:
 
     def __init__(self, gnss: GnssProducts, earth: EarthModels, settings: ForceSettings) -> None:
         self.gnss, self._earth, self._settings = gnss, earth, settings
+        self.user_forces = earth.user_forces
         self._chunk: int | None = None
         self._constellations: dict[int, _Constellation] = {}
         self._biases: dict[tuple[int, int, tuple[str, ...]], Floats] = {}
@@ -65,8 +66,9 @@ class Tables:
         self.diagnostics: tuple[Diagnostic, ...] = ()
 
     def use(self, gnss: GnssProducts, earth: EarthModels) -> None:
-        """Replace the products."""
-        self.gnss, self._earth, self._chunk = gnss, earth, None
+        """Replace the GNSS products and the Earth models. The user's forces stay."""
+        self.gnss, self._chunk = gnss, None
+        self._earth = replace(earth, user_forces=self.user_forces)
 
     def remove_biases(self, tracks: Tracks, time_ns: int) -> tuple[Tracks, list[Diagnostic]]:
         """`Biases.remove_from` for one epoch, with the values of the node before it."""

@@ -45,13 +45,17 @@ _FARTHEST_M = 3e4  # beyond this the linearisation fails, and a cold start is th
 class ThrustHypotheses:
     """The bank of one satellite. `memory` holds the scores and the level that is followed."""
 
-    def __init__(self, bank: FilterBank, memory: ReceiverMemory, settings: ProcessSettings) -> None:
+    def __init__(
+        self, bank: FilterBank, memory: ReceiverMemory, settings: ProcessSettings, constants: int
+    ) -> None:
+        """The motion's unknowns end with so many `constants`, the parameters of a user's forces."""
         self.bank, self._memory = bank, memory
         factor, noise = motion.process_noise(settings)
-        self.factors = np.ones((LEVELS, len(noise)))
+        self.factors = np.ones((LEVELS, len(noise) + constants))
         """By level: what a step leaves of each unknown of the motion."""
         self.factors[0, EMPIRICALS] = factor
-        self.noise = np.array([noise, *(noise + _thrust_noise(walk) for walk in WALKS_M_S2)])
+        noises = [noise, *(noise + _thrust_noise(walk) for walk in WALKS_M_S2)]
+        self.noise = np.array([np.pad(each, (0, constants)) for each in noises])
         """By level: what a step adds to their covariance."""
         self._nominal_variance = np.square(motion.initial_sigmas(settings)[-3:])
         if not memory.thrust_scores:
