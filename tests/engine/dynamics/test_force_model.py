@@ -80,7 +80,7 @@ def test_the_default_fields_trends_stop_where_its_data_do():
     time = np.datetime64("2011-01-01", "ns") + np.array([0, 12 * 31_557_600]) * SECOND
     early, late = field_variations(field, 120, time)
     assert np.abs(late - early).max() < 1e-20 < np.abs(early).max()
-    assert "fitted to 2003-01-01" in checked_field(field, time)[1][0]
+    assert "fitted to 2003-01-01" in checked_field(field, time)[1][0].message
 
 
 def test_a_piecewise_field_matches_orekit_and_is_refused_outside_its_span(data, orekit):
