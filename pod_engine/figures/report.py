@@ -12,6 +12,7 @@ from pod_engine.earth.time import format_time
 from pod_engine.figures.figure import Figure
 from pod_engine.figures.plots import cell
 from pod_engine.figures.sections import by_section, figures_for
+from pod_engine.figures.tab_notes import tab_notes
 from pod_engine.figures.tables import (
     STATISTIC_HEADINGS,
     figures_by_subject,
@@ -68,7 +69,11 @@ def report_html(result: Result) -> bytes:
     """The page. It loads nothing from anywhere else."""
     sections = by_section(figures_for(result))
     names = [spacecraft.name for spacecraft in result.spacecraft]
-    tabs = figure_tabs({name: [f.title for f in own] for name, own in sections.items()}, names)
+    tabs = figure_tabs(
+        {name: [f.title for f in own] for name, own in sections.items()},
+        names,
+        tab_notes(result.statistics),
+    )
 
     figures = _table(*figures_by_subject(result.statistics), "headline")
     tabs[OVERVIEW] = figures + notes_html(result.diagnostics) + tabs[OVERVIEW]

@@ -8,21 +8,29 @@ from html import escape
 
 OVERVIEW = "Overview"
 GROUND_TRACK = "Ground track"
+RANGING = "Ranging"
+CONDITIONS = "Data and conditions"
 
 _OF_THE_ORBIT = ("Reference orbit", "Prediction", "Baseline")
 _CHECKS = (*_OF_THE_ORBIT, "Ranging", "Laser ranging", "Residuals")
 _TABS = {
     "Orbit checks": (*_OF_THE_ORBIT, "Real time", "Other solutions", "Consistency"),
-    "Ranging": ("Ranging",),
+    RANGING: ("Ranging",),
     "Laser": ("Laser ranging",),
     "Fit": ("Residuals", "Ambiguities", "Forces", "Antenna"),
 }
-_THE_REST = "Data and conditions"
 
 
-def figure_tabs(titles: Mapping[str, Sequence[str]], satellites: Sequence[str]) -> dict[str, str]:
-    """Each tab's HTML, from the titles by section. assets/figures.js draws the plots in it, from
-    the element `section-N`, where N is the section's place in `titles`."""
+def figure_tabs(
+    titles: Mapping[str, Sequence[str]],
+    satellites: Sequence[str],
+    notes: Mapping[str, str] | None = None,
+) -> dict[str, str]:
+    """Return each tab's HTML, from the figures' titles by section and the `notes` that lead it.
+
+    assets/figures.js draws the plots in it, from the element `section-N`, where N is the section's
+    place in `titles`.
+    """
 
     def cards(section: str, places: Iterable[int]) -> str:
         number = list(titles).index(section)
@@ -36,15 +44,15 @@ def figure_tabs(titles: Mapping[str, Sequence[str]], satellites: Sequence[str]) 
     tabs = {OVERVIEW: f'<div class="figures">{leading}</div>'}
     placed = {GROUND_TRACK, *(section for own in _TABS.values() for section in own)}
     rest = [section for section in titles if section not in placed]
-    for tab, sections in (*_TABS.items(), (_THE_REST, rest)):
+    for tab, sections in (*_TABS.items(), (CONDITIONS, rest)):
         parts = [
             f"<section><h2>{escape(name)}</h2>"
             f'<div class="figures">{cards(name, range(len(titles[name])))}</div></section>'
             for name in sections
             if name in titles
         ]
-        if parts:
-            tabs[tab] = "".join(parts)
+        if html := (notes or {}).get(tab, "") + "".join(parts):
+            tabs[tab] = html
     return tabs
 
 

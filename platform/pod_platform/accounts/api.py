@@ -9,6 +9,7 @@ from rest_framework import mixins, serializers, viewsets
 from pod_platform.accounts.access import allows, signed_in
 from pod_platform.accounts.forms import OWN_ROLE, ChangeFilters, in_the_future
 from pod_platform.accounts.models import Change, Role, Token, User
+from pod_platform.web.forms import distinct_name
 from pod_platform.web.listing import Filters
 from pod_platform.web.strictness import StrictModelSerializer
 
@@ -20,8 +21,16 @@ class UserSerializer(StrictModelSerializer):
         read_only_fields = ("last_login",)
         extra_kwargs: ClassVar = {"password": {"write_only": True, "trim_whitespace": False}}
 
+    def validate_username(self, name: str) -> str:
+        return distinct_name(User.objects.all(), "username", name, self.instance)
+
     def validate_password(self, password: str) -> str:
-        validate_password(password)
+        """Return its hash, unless it is weak or resembles the user's name or email address."""
+        names = {
+            name: str(self.initial_data.get(name, getattr(self.instance, name, "")))[:300]
+            for name in ("username", "email")
+        }
+        validate_password(password, User(**names))
         return make_password(password)
 
     def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from django.contrib.auth.password_validation import validate_password
 from django.utils import timezone
 from rest_framework.throttling import BaseThrottle
 
-from pod_platform.accounts.models import Change, LoginAttempt, Role, Token, User
-from pod_platform.web.forms import DateInput
+from pod_platform.accounts.models import LoginAttempt, Role, Token, User
+from pod_platform.web.forms import DateInput, distinct_name
 from pod_platform.web.listing import DayFilter, Filters, IdFilter
 
 OWN_ROLE = "You cannot take away your own access. Another administrator can."
@@ -67,10 +67,15 @@ class UserForm(forms.ModelForm[User]):
             self.fields["new_password"].required = False
             self.fields["new_password"].help_text = "Leave empty to keep the present one."
 
+    def clean_username(self) -> str:
+        name = self.cleaned_data["username"]
+        return distinct_name(User.objects.all(), "username", name, self.instance)
+
     def clean_new_password(self) -> str:
         password: str = self.cleaned_data["new_password"]
         if password:
-            validate_password(password, User(username=self.cleaned_data.get("username", "")))
+            names = {name: self.cleaned_data.get(name, "") for name in ("username", "email")}
+            validate_password(password, User(**names))
         return password
 
     def clean(self) -> dict[str, Any]:
@@ -88,11 +93,10 @@ class UserForm(forms.ModelForm[User]):
 
 
 class ChangeFilters(Filters):
+    user = django_filters.CharFilter(lookup_expr="iexact", label="User")
+    action = django_filters.CharFilter(lookup_expr="iexact", label="Action")
+    kind = django_filters.CharFilter(lookup_expr="iexact", label="Kind")
     object_id = IdFilter()
     name = django_filters.CharFilter(lookup_expr="icontains", label="Name contains")
     date_from = DayFilter("at", "gte", "From")
     date_to = DayFilter("at", "lte", "To")
-
-    class Meta:
-        model = Change
-        fields = ("user", "action", "kind")

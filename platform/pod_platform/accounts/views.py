@@ -1,4 +1,5 @@
 from typing import Any
+from uuid import uuid4
 
 from django.conf import settings
 from django.contrib import messages
@@ -6,7 +7,7 @@ from django.contrib.auth import update_session_auth_hash
 from django.contrib.auth.forms import PasswordChangeForm
 from django.contrib.auth.views import LoginView
 from django.core.exceptions import NON_FIELD_ERRORS
-from django.forms import BaseForm
+from django.forms import BaseForm, Select
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.cache import never_cache
@@ -34,10 +35,16 @@ class Login(LoginView):
 @never_cache
 def account(request: HttpRequest) -> HttpResponse:
     user, form, secret = signed_in(request), TokenForm(request.POST or None), None
+    # Each showing of the form has its own key, so that a reload, which sends it again, is known.
+    key, used_keys = request.POST.get("key"), request.session.get("token_keys", [])
+    if key in used_keys:
+        messages.info(request, "That token was made already. Its secret is shown only once.")
+        return redirect("account")
     if form.is_valid():
         _, secret = Token.issue(user, **form.cleaned_data)
+        request.session["token_keys"] = [*used_keys, key[:32]][-50:] if key else used_keys
         form = TokenForm()
-    context = {"form": form, "secret": secret, "tokens": user.tokens.all()}
+    context = {"form": form, "secret": secret, "tokens": user.tokens.all(), "key": uuid4().hex}
     return render(request, "accounts/account.html", context)
 
 
@@ -70,6 +77,9 @@ def users(request: HttpRequest) -> HttpResponse:
 @requires(Role.ADMINISTRATOR)
 def changes(request: HttpRequest) -> HttpResponse:
     filters = ChangeFilters(request.GET, Change.objects.all())
+    for name in ("user", "action", "kind"):
+        logged = Change.objects.order_by(name).values_list(name, name).distinct()
+        filters.form.fields[name].widget = Select(choices=[("", "Any"), *logged])
     return render(request, "accounts/changes.html", listing(request, filters))
 
 

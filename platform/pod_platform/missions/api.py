@@ -14,6 +14,7 @@ from pod_platform.accounts.access import signed_in
 from pod_platform.accounts.models import Role
 from pod_platform.missions.models import REQUIREMENTS, Exclusion, Mission, Satellite
 from pod_platform.web.api import Conflict, NameField
+from pod_platform.web.forms import distinct_name
 from pod_platform.web.listing import Filters, IdFilter
 from pod_platform.web.model_fields import describe
 from pod_platform.web.strictness import StrictModelSerializer
@@ -45,6 +46,9 @@ class MissionSerializer(StrictModelSerializer):
             *REQUIREMENTS,
             "operational_variants",
         )
+
+    def validate_name(self, name: str) -> str:
+        return distinct_name(Mission.objects.all(), "name", name, self.instance)
 
 
 class MissionViewSet(viewsets.ModelViewSet[Mission]):

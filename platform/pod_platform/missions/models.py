@@ -187,5 +187,6 @@ def add_from_catalogue(names: Iterable[str]) -> None:
     for name in sorted(set(names)):
         entry = find_spacecraft(name)
         if entry is not None and Satellite.find(entry.name) is None:
-            mission, _ = Mission.objects.get_or_create(name=entry.mission)
+            mission = Mission.objects.filter(name__iexact=entry.mission).first()
+            mission = mission or Mission.objects.get_or_create(name=entry.mission)[0]
             Satellite.objects.get_or_create(name=entry.name, defaults={"mission": mission})

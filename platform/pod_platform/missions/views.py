@@ -19,7 +19,7 @@ from pod_platform.missions.models import (
     add_from_catalogue,
     catalogue_missions,
 )
-from pod_platform.web.forms import DateInput
+from pod_platform.web.forms import DateInput, distinct_name
 from pod_platform.web.model_fields import PydanticForm
 
 
@@ -27,6 +27,11 @@ class MissionForm(forms.ModelForm[Mission]):
     class Meta:
         model = Mission
         fields = ("name", "description", *REQUIREMENTS)
+
+    def clean_name(self) -> str:
+        return distinct_name(
+            Mission.objects.all(), "name", self.cleaned_data["name"], self.instance
+        )
 
 
 class ExclusionForm(forms.ModelForm[Exclusion]):

@@ -1,3 +1,4 @@
+from operator import attrgetter
 from typing import Any
 
 from django import forms
@@ -17,6 +18,9 @@ from pod_platform.products.models import Product
 from pod_platform.runs.headlines import headline_rows
 from pod_platform.runs.models import Run
 from pod_platform.web.listing import listing
+
+MOST_IN_A_LINK = 200
+"""So many ids fit into the address of the run form."""
 
 
 class StandingForm(forms.ModelForm[Product]):
@@ -118,10 +122,10 @@ def upload(request: HttpRequest) -> HttpResponse:
             messages.error(request, "Choose at least one file.")
     intake.outcomes.sort(key=lambda outcome: outcome.status != "refused")
     stored = (outcome.product for outcome in intake.outcomes if outcome.product)
-    observed = max((p.start for p in stored if p.start and p.satellite_keys), default=None)
-    return render(
-        request, "products/upload.html", {"form": form, "intake": intake, "observed": observed}
-    )
+    dated = sorted((p for p in stored if p.start and p.satellite_keys), key=attrgetter("start"))
+    leading = [product for product in dated if product.category in ("observations", "orbit")]
+    context = {"form": form, "intake": intake, "observed": dated[-1].start if dated else None}
+    return render(request, "products/upload.html", context | {"leading": leading[-MOST_IN_A_LINK:]})
 
 
 @requires(Role.OPERATOR)

@@ -11,6 +11,7 @@ from pod_engine.arrays import Floats, Times
 from pod_engine.earth.orbit import orbital_axes, spin_velocity_m_s
 from pod_engine.earth.time import seconds_since
 from pod_engine.errors import InputError
+from pod_engine.spacecraft.catalogue import name_key
 from pod_platform.runs.headlines import HEADLINES, SUBSET_LABELS, in_reading_order
 from pod_platform.runs.models import Run, Series, Statistic
 from pod_platform.runs.series_files import ORBIT_SERIES, load, plain
@@ -34,11 +35,12 @@ class Difference:
 
     name: str
     values: list[Any]
+    is_input: bool = False
 
     @property
     def shared(self) -> bool:
-        """False for a setting that only one run's method has."""
-        return sum(value is not None for value in self.values) > 1
+        """False for a setting that only one run's method has. Input files always count."""
+        return self.is_input or sum(value is not None for value in self.values) > 1
 
 
 @dataclass(frozen=True)
@@ -121,27 +123,38 @@ def compare(ids: Sequence[str]) -> Comparison:
 
 
 def _differences(runs: Sequence[Run]) -> list[Difference]:
-    described = [_description(run) for run in runs]
-    names = dict.fromkeys(name for values in described for name in values)
-    rows = (Difference(name, [values.get(name) for values in described]) for name in names)
-    return [row for row in rows if any(value != row.values[0] for value in row.values)]
+    """Return what is not the same in all the runs: first the input files, then the rest."""
+    rows = []
+    for describe in (_input_files, _description):
+        described = [describe(run) for run in runs]
+        for name in dict.fromkeys(name for values in described for name in values):
+            values = [each.get(name) for each in described]
+            if any(value != values[0] for value in values):
+                rows.append(Difference(name, values, is_input=describe is _input_files))
+    return rows
 
 
-def _description(run: Run) -> dict[str, Any]:
+def _input_files(run: Run) -> dict[str, Any]:
     inputs: dict[str, list[str]] = {}
     for each in run.inputs.all():
         product = each.product
         name = f"{each.role} files: {product.label}"
         inputs.setdefault(name, []).append(f"{product.name} ({product.sha256[:6]})")
+    return {name: sorted(files) for name, files in inputs.items()}
+
+
+def _description(run: Run) -> dict[str, Any]:
+    # A run freezes the definitions of all its mission's satellites, also of those that it left out.
+    solved = {name_key(name) for name in run.satellites}
+    spacecraft = {each["name"]: each for each in run.spacecraft if name_key(each["name"]) in solved}
     return {
         "method": run.method,
         "satellites": run.satellites,
         "agency": run.agency or None,
         "arc": describe_span(run.start, run.end),
         "engine version": run.engine_version or None,
-        **{name: sorted(files) for name, files in inputs.items()},
         **dict(sorted(flatten(run.settings).items())),
-        **flatten({model["name"]: model for model in run.spacecraft}),
+        **flatten(spacecraft),
     }
 
 
@@ -153,10 +166,10 @@ def _statistics(runs: Sequence[Run]) -> list[StatisticRow]:
     rows = []
     for example in in_reading_order(every.values()):
         key = example.key
-        own = [table.get(key) for table in tables]
+        by_run = [table.get(key) for table in tables]
         measure = "mean" if example.unit == "1" else "rms"
-        values = [getattr(row, measure, None) for row in own]
-        independent = [row is None or row.independent for row in own]
+        values = [getattr(row, measure, None) for row in by_run]
+        independent = [row is None or row.independent for row in by_run]
         rows.append(
             StatisticRow(*key, example.unit, example.shown_as, measure, values, independent)
         )

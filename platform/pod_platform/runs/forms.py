@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,7 +16,8 @@ from pod_platform.products.models import Product
 from pod_platform.runs.choice import plan_run
 from pod_platform.runs.methods import CALIBRATE, DEFAULT_METHOD, RunMethod, run_methods
 from pod_platform.runs.models import InputRole, Run
-from pod_platform.runs.plan import Arc, Picks, picks_of
+from pod_platform.runs.plan import Arc, Picks, Plan, picks_of
+from pod_platform.runs.suggestion import suggest
 from pod_platform.web.forms import DateInput, DateTimeInput
 from pod_platform.web.model_fields import PydanticForm, flatten, label_for
 from pod_platform.web.times import iso, whole_day
@@ -81,34 +82,77 @@ class SettingsGroup:
 class RunForm:
     """The three parts together.
 
-    The page says what its products were chosen for, and what its settings were filled in for. When
-    the user changes that, the part is filled afresh; otherwise their own choices stand.
+    The page says which arc its products were chosen for, and which method its settings were filled
+    in for. When the user changes that, the part is filled afresh, and those of their choices that
+    still apply are kept. Until they have seen the new part, the form `is_stale`.
     """
 
     def __init__(
         self, given: QueryDict, picks: Picks | None = None, values: Mapping[str, Any] | None = None
     ) -> None:
-        data, mission = _completed(given)
-        self.method = run_methods()[str(data["method"])]
-        self.what = ArcForm(data, mission, self.method)
+        self.data, mission = _completed(given)
+        self.method = run_methods()[str(self.data["method"])]
+        self.what = ArcForm(self.data, mission, self.method)
         self.what.is_valid()
+        self.plan: Plan | None = None
+        self.automatic: list[str] = []
+        self.dropped: list[str] = []
+        self._choose_products(picks)
+        self._fill_settings(values)
 
-        self.products_for = _fingerprint(
-            [data.getlist(name) for name in ("satellites", "date", *OPTIONAL)],
-            self.what.arc
-            and (self.what.arc.calibrates, self.method.takes_orbit and self.method.name),
-        )
-        if data.get("products_for") == self.products_for:
-            picks = {role: _products(data.getlist(role)) for role in InputRole}
-        self.plan = plan_run(self.what.arc, picks) if self.what.arc else None
+    @property
+    def is_stale(self) -> bool:
+        """Whether the products or settings that were sent belong to an earlier choice."""
+        marks = {"products_for": self.products_for, "settings_for": self.settings_for}
+        return any(self.data.get(name, mark) != mark for name, mark in marks.items())
+
+    def _choose_products(self, picks: Picks | None) -> None:
+        data, arc = self.data, self.what.arc
+        self.span_for = _fingerprint([data.getlist(name) for name in ("date", *OPTIONAL)])
+        kind = arc and (arc.calibrates, self.method.takes_orbit and self.method.name)
+        self.products_for = _fingerprint(data.getlist("satellites"), self.span_for, kind)
+        if arc:
+            self.plan = plan_run(arc)
+            self.automatic = _tagged(self.plan.picks)
+            ticked = {role: _products(data.getlist(role)) for role in InputRole}
+            if data.get("products_for") == self.products_for:
+                picks = ticked
+            elif data.get("span_for") == self.span_for:
+                picks = _carried_over(self.plan, _tagged(ticked), data.getlist("automatic"))
+            if picks and set(_tagged(picks)) != set(self.automatic):
+                self.plan = plan_run(arc, picks)
         agencies = dict.fromkeys([*(self.plan.agencies if self.plan else ()), data["agency"]])
         choices = [("", "Best available"), *((name, name) for name in agencies if name)]
         self.what.fields["agency"].widget = forms.Select(choices=choices)
 
-        self.settings_for = _fingerprint(self.method.name, data["preset"])
-        initial = flatten(self.method.freeze(values or self.method.preset(str(data["preset"]))))
-        edited = data if data.get("settings_for") == self.settings_for else None
-        self.settings = PydanticForm(self.method.settings, edited, initial=initial, prefix="set")
+    @property
+    def remembered(self) -> list[tuple[str, str]]:
+        """The choice of products as it was sent, to keep while the first step is incomplete."""
+        names = ("span_for", "automatic", *InputRole.values)
+        return [(name, value) for name in names for value in self.data.getlist(name)]
+
+    def _fill_settings(self, values: Mapping[str, Any] | None) -> None:
+        preset = str(self.data["preset"])
+        self.settings_for = f"{self.method.name}|{preset}"
+        shown_for = str(self.data.get("settings_for", ""))
+        sent = self.data if shown_for == self.settings_for else None
+        self.settings = _settings_form(self.method, values or self.method.preset(preset), sent)
+        name, _, shown_preset = shown_for.partition("|")
+        shown = run_methods().get(name)
+        if sent is None and shown is not None:
+            earlier = _settings_form(shown, shown.presets.get(shown_preset, {}), self.data)
+            self._keep_changes(earlier, overruled=flatten(self.method.preset(preset)))
+
+    def _keep_changes(self, earlier: PydanticForm, overruled: Collection[str]) -> None:
+        """Take over what the user changed for another method or preset, and note what is lost."""
+        for name in earlier.changed_data:
+            kept = self.settings.fields.get(name) if name not in overruled else None
+            try:
+                if kept is None:
+                    raise forms.ValidationError("It does not apply.")
+                self.settings.initial[name] = kept.clean(earlier[name].data)
+            except forms.ValidationError:
+                self.dropped.append(str(earlier[name].label))
 
     @classmethod
     def like(cls, run: Run) -> "RunForm":
@@ -124,7 +168,7 @@ class RunForm:
         return cls(data, picks_of(run), run.thawed_settings)
 
     def chosen_settings(self) -> Mapping[str, Any] | None:
-        """None if the form's values are not valid."""
+        """Return the settings to run with, or None if the form's values are not valid."""
         if not self.settings.is_bound:
             return self.method.preset(self.what.cleaned_data["preset"])
         return self.settings.values if self.settings.is_valid() else None
@@ -136,8 +180,8 @@ class RunForm:
         names = Counter(leaf.path[-1] for leaf in basic)
         for leaf in basic:
             if names[leaf.path[-1]] > 1 and len(leaf.path) > 1:
-                own = self.settings.fields[leaf.name].label
-                self.settings[leaf.name].label = f"{label_for(leaf.path[-2])}: {own}"
+                label = self.settings.fields[leaf.name].label
+                self.settings[leaf.name].label = f"{label_for(leaf.path[-2])}: {label}"
         return [self.settings[leaf.name] for leaf in basic]
 
     @property
@@ -152,11 +196,53 @@ class RunForm:
         return list(groups.values())
 
 
+def _settings_form(
+    method: RunMethod, values: Mapping[str, Any], sent: QueryDict | None
+) -> PydanticForm:
+    return PydanticForm(method.settings, sent, initial=flatten(method.freeze(values)), prefix="set")
+
+
+def _tagged(picks: Picks) -> list[str]:
+    return [f"{role}:{product.pk}" for role, products in picks.items() for product in products]
+
+
+def _carried_over(plan: Plan, ticked: Collection[str], automatic: Collection[str]) -> Picks:
+    """Return the plan's choice with the changes that the user made to an earlier `automatic` one.
+
+    What they unticked stays out. What they ticked is kept if the plan has a place for it.
+    """
+    added, removed = set(ticked) - set(automatic), set(automatic) - set(ticked)
+    picks: dict[InputRole, list[Product]] = {role: [] for role in InputRole}
+    for slot in plan.slots:
+        for product in slot.candidates:
+            tag = f"{slot.role}:{product.pk}"
+            if tag in added or (product in slot.chosen and tag not in removed):
+                picks[slot.role].append(product)
+    return picks
+
+
 def _completed(given: QueryDict) -> tuple[QueryDict, Mission]:
-    """Drop what an earlier choice left behind, and start from the newest observations."""
+    """Return the form's data and its mission, with what is not given taken from the latest upload.
+
+    What an earlier choice left behind, such as another method's preset, is dropped.
+    """
     data = given.copy()
+    satellites = list(Satellite.objects.select_related("mission"))
+    considered = (
+        [s for s in satellites if str(s.mission_id) == data.get("mission")]
+        or [s for s in satellites if s.name in data.getlist("satellites")]
+        or satellites
+    )
+    suggestion = suggest(considered, _ids(data.getlist("product")))
+    mission = (suggestion.satellites if suggestion else considered)[0].mission
+    members = [satellite for satellite in satellites if satellite.mission == mission]
+    switched = data.get("shown_mission", str(mission.pk)) != str(mission.pk)
+
     for name in OPTIONAL:
         data.setdefault(name, "")
+    if suggestion and (switched or "date" not in data):
+        data["date"] = str(suggestion.day)
+        data.setdefault("method", suggestion.method)
     if data.get("method") not in run_methods():
         data["method"] = DEFAULT_METHOD
     if data["method"] != CALIBRATE:
@@ -165,34 +251,16 @@ def _completed(given: QueryDict) -> tuple[QueryDict, Mission]:
     if data.get("preset") not in method.presets:
         data["preset"] = ""
 
-    satellites = list(Satellite.objects.select_related("mission"))
-    named = [s for s in satellites if str(s.mission_id) == data.get("mission")]
-    observed = Product.objects.filter(category="observations").exclude(start=None)
-    keys = [key for satellite in named or satellites for key in satellite.keys]
-    newest = observed.filter(satellite_keys__overlap=keys).order_by("-start", "id").first()
-    seen = [s for s in satellites if newest and set(s.keys) & set(newest.satellite_keys)]
-    mission = (seen or named or satellites)[0].mission
-
-    own = [satellite.name for satellite in satellites if satellite.mission == mission]
-    chosen = [name for name in data.getlist("satellites") if name in own]
-    switched = data.get("shown_mission", str(mission.pk)) != str(mission.pk)
-    if (switched or "date" not in data) and newest and newest.start and newest.end:
-        data["date"] = str((newest.start + (newest.end - newest.start) / 2).date())
+    chosen = [s for s in members if s.name in data.getlist("satellites")]
     if not chosen and (switched or "shown_mission" not in data):
-        # All that were observed: one alone would leave the other's SLR and the ranging unused.
-        that_day = observed.filter(start__lt=newest.end, end__gt=newest.start) if newest else ()
-        named_then = {key for product in that_day for key in product.satellite_keys}
-        chosen = [s.name for s in satellites if s.name in own and named_then & set(s.keys)] or own[
-            :1
-        ]
-        chosen = chosen[: method.max_satellites]
+        chosen = (suggestion.satellites if suggestion else members[:1])[: method.max_satellites]
     if chosen and len(chosen) < method.min_satellites and data.get("shown_method") != method.name:
-        partners = {name_key(s.spacecraft.partner) for s in satellites if s.name in chosen}
-        others = [s for s in satellites if s.name in own and s.name not in chosen]
+        partners = {name_key(satellite.spacecraft.partner) for satellite in chosen}
+        others = [satellite for satellite in members if satellite not in chosen]
         others.sort(key=lambda satellite: partners.isdisjoint(satellite.keys))
-        chosen += [satellite.name for satellite in others[: method.min_satellites - len(chosen)]]
+        chosen += others[: method.min_satellites - len(chosen)]
     data["mission"] = str(mission.pk)
-    data.setlist("satellites", chosen)
+    data.setlist("satellites", sorted(map(str, chosen)))
     return data, mission
 
 
@@ -200,5 +268,9 @@ def _fingerprint(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
+def _ids(texts: list[str]) -> list[int]:
+    return [int(text) for text in texts if text.isdecimal() and len(text) < 19]
+
+
 def _products(ids: list[str]) -> list[Product]:
-    return list(Product.objects.filter(pk__in=[i for i in ids if i.isdecimal() and len(i) < 19]))
+    return list(Product.objects.filter(pk__in=_ids(ids)))

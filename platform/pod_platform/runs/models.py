@@ -22,6 +22,7 @@ from django.db.models import (
 from django.db.models.functions import Coalesce, Now
 from django.urls import reverse
 
+from pod_engine import result
 from pod_engine.diagnostics import UNCODED, Diagnostic, Quality, Severity, gravest_first
 from pod_engine.spacecraft.catalogue import Spacecraft
 from pod_engine.version import VERSION
@@ -378,6 +379,13 @@ class Statistic(models.Model):
 
     def __str__(self) -> str:
         return " ".join(self.key)
+
+    def as_engine_row(self) -> result.Statistic:
+        """Return the row as the engine gave it."""
+        figures = {
+            name: getattr(self, name) for name in ("mean", "median", "std", "rms", "independent")
+        }
+        return result.Statistic(*self.key, self.unit, self.count, **figures)
 
     @property
     def shown_as(self) -> str:

@@ -41,11 +41,26 @@ def figures_of(history: History, logarithmic: bool = False) -> Iterator[tuple[Ch
         else:
             several = len({line.subject for line in lines}) > 1
             traces = [_trace(x, _name(x, several), colours[x.variant]) for x in lines]
+            _as_a_band(lines, traces)
             traces += _flags(lines)
         layout = _layout(chart, history, marks, logarithmic and chart.measure != "mean")
         if chart == STATIONS:
             layout["legend"]["title"] = {"text": text(shown)}
         yield chart, {"data": traces, "layout": layout}
+
+
+def _as_a_band(lines: list[Line], traces: list[Spec]) -> None:
+    """Draw the delivered line as a pale band beneath the variants' lines, which it follows.
+
+    It has markers only if they are needed: for a single day, or a run that no other line shows.
+    """
+    marked = {point.run.id for line in lines if line.variant != DELIVERED for point in line.points}
+    for line, trace in zip(lines, traces, strict=True):
+        if line.variant == DELIVERED:
+            trace["line"]["width"], trace["opacity"] = 7, 0.35
+            trace["marker"]["size"] *= 2
+            if len(line.points) > 1 and marked.issuperset(trace["customdata"]):
+                trace["mode"] = "lines"
 
 
 def _name(line: Line, with_subject: bool) -> str:
@@ -71,10 +86,6 @@ def _trace(line: Line, name: str, colour: str) -> Spec:
         "marker": {"size": 7 if len(line.points) < 40 else 4, "color": colour},
         "hovertemplate": "%{x|%Y-%m-%d}: %{y:.4~g}<br>%{fullData.name}<br>%{text}<extra></extra>",
     }
-    if line.variant == DELIVERED and line.chart != STATIONS:
-        # It coincides with a variant's line, and so lies beneath it as a broad band.
-        trace["line"]["width"], trace["opacity"] = 6, 0.4
-        trace["marker"]["size"] *= 2
     if not all(point.independent for point in line.points):
         trace["name"] += " (not independent)"
     if any(point.settled for point in line.points):

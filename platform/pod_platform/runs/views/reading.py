@@ -12,6 +12,7 @@ from django.utils.safestring import mark_safe
 
 from pod_engine.errors import InputError
 from pod_engine.figures.report import notes_html, verdict_html
+from pod_engine.figures.tab_notes import tab_notes
 from pod_engine.figures.tabs import figure_tabs, satellite_switch
 from pod_platform.accounts.access import readable
 from pod_platform.missions.models import Mission, Satellite
@@ -87,7 +88,11 @@ def run(request: HttpRequest, pk: int) -> HttpResponse:
     shown = get_object_or_404(Run.objects.select_related("mission", "owner"), pk=pk)
     statistics = in_reading_order(shown.statistics.all())
     sections = list(shown.figures.all())
-    tabs = figure_tabs({section.name: section.titles for section in sections}, shown.satellites)
+    tabs = figure_tabs(
+        {section.name: section.titles for section in sections},
+        shown.satellites,
+        tab_notes([row.as_engine_row() for row in statistics]),
+    )
     by_check = groupby(statistics, lambda row: row.check_name)
     context = {
         "run": shown,

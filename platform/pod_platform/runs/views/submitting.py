@@ -23,7 +23,13 @@ def new_run(request: HttpRequest) -> HttpResponse:
     if not Satellite.objects.exists():
         return render(request, "runs/new.html")
     form = RunForm(request.POST or request.GET)
-    if "submit" in request.POST and form.plan and not form.plan.missing:
+    if "submit" in request.POST and form.is_stale:
+        messages.warning(
+            request,
+            "Nothing was queued: the products or settings were still those of your earlier choice. "
+            "They are now up to date. Look them over, and queue the run.",
+        )
+    elif "submit" in request.POST and form.plan and not form.plan.missing:
         settings, given = form.chosen_settings(), form.what.cleaned_data
         if settings is not None:
             # The page's key makes a double click, or a resent form, one run.

@@ -63,6 +63,6 @@ setTimeout(refresh, REFRESH_MS);
 
 // On a narrow screen, bring the first day with data into view.
 for (const calendar of document.querySelectorAll(".calendar")) {
-  const first = calendar.querySelector("a.day")?.closest("td");
+  const first = calendar.querySelector("td a.day")?.closest("td");
   if (first) calendar.parentElement.scrollLeft = first.offsetLeft - calendar.rows[0].cells[0].offsetWidth - 30;
 }
