@@ -13,7 +13,12 @@ UNCODED = "uncoded"
 
 
 class Severity(StrEnum):
-    """How much a diagnostic matters, from the gravest to the mildest."""
+    """How much a diagnostic matters, from the gravest to the mildest.
+
+    Example:
+        >>> [severity.value for severity in Severity]
+        ['fault', 'doubt', 'caution', 'note']
+    """
 
     FAULT = "fault"
     """The result is wrong, or rests on data that contradict each other. The verdict is `bad`."""
@@ -31,6 +36,10 @@ class Diagnostic:
 
     `code` names the kind of event, such as `burn-estimated`, and stays the same when the wording
     changes. `text` says what was seen, and `advice` what the user can do about it.
+
+    Example:
+        >>> [each.code for each in result.diagnostics if each.affects_verdict]
+        []
     """
 
     code: str
@@ -95,7 +104,12 @@ def gravest_first(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
 
 @dataclass(frozen=True)
 class Quality:
-    """Whether a result can be trusted (`verdict`), and in a user's words why not (`reasons`)."""
+    """Whether a result can be trusted (`verdict`), and in a user's words why not (`reasons`).
+
+    Example:
+        >>> result.quality
+        Quality(verdict='good', reasons=[])
+    """
 
     verdict: Verdict
     reasons: list[str]

@@ -2,7 +2,20 @@
 
 
 class InputError(Exception):
-    """Bad or missing input. The message names the file, the line, the cause and what to do."""
+    """Bad or missing input. The message names the file, the line, the cause and what to do.
+
+    Attributes:
+        cause: The message without the place.
+        path: The file, or None.
+        line: Its line, counted from 1, or None.
+
+    Example:
+        >>> try:
+        ...     solve("no-such-folder")
+        ... except InputError as error:
+        ...     print(error.path)
+        no-such-folder
+    """
 
     def __init__(self, cause: str, path: str | None = None, line: int | None = None) -> None:
         super().__init__(cause, path, line)

@@ -5,11 +5,28 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
+from pod_engine.earth.instants import as_text
+
 
 class Settings(BaseModel):
-    """A frozen group of settings. Groups nest, and are addressed as `group.name`."""
+    """A checked, frozen group of settings, as `settings_for` returns it.
+
+    Each setting is an attribute, and groups nest. Its repr shows what differs from the defaults.
+
+    Example:
+        >>> settings = settings_for("reduced-dynamic")
+        >>> isinstance(settings.forces, Settings), settings.forces.gravity_degree
+        (True, 140)
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    def __repr_args__(self) -> list[tuple[str, Any]]:
+        return [
+            (name, value)
+            for name, value in self
+            if value != type(self).model_fields[name].get_default(call_default_factory=True)
+        ]
 
 
 def setting(
@@ -39,6 +56,8 @@ def group(model: type[Settings], help_text: str) -> Any:
 
 def as_list(value: object) -> list[str]:
     """`--set` gives a list as one text, and TOML gives numbers and times without quotes."""
-    items = value.split(",") if isinstance(value, str) else value
-    items = items if isinstance(items, list | tuple) else [items]
-    return [str(item).strip() for item in items if str(item).strip()]
+    items: Any = value.split(",") if isinstance(value, str) else value
+    if not isinstance(items, list | tuple) and not getattr(items, "ndim", 0):
+        items = [items]
+    texts = (str(as_text(item)).strip() for item in items)
+    return list(filter(None, texts))

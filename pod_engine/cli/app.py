@@ -42,7 +42,9 @@ Assignments = Annotated[
 Configuration = Annotated[
     Path | None, typer.Option(metavar="FILE.toml", help="Settings, and your own spacecraft.")
 ]
-Start = Annotated[str | None, typer.Option(metavar="TIME", help="ISO 8601, in GPS time.")]
+Start = Annotated[
+    str | None, typer.Option(metavar="TIME", help="ISO 8601: GPS time, or UTC with Z.")
+]
 End = Annotated[str | None, typer.Option(metavar="TIME", help="The last epoch to solve.")]
 Strict = Annotated[
     bool, typer.Option("--strict", help="End with status 3 unless the verdict is good.")
@@ -52,7 +54,8 @@ Exports = Annotated[
     typer.Option(
         "--export",
         metavar="FORMAT",
-        help="Also write the orbit as oem, oem-gcrf, oem-eme2000 or cpf. Repeatable.",
+        help="Also write the orbit as oem, oem-gcrf, oem-eme2000 or cpf, or with series every "
+        "series as CSV. Repeatable.",
     ),
 ]
 MethodName = Annotated[

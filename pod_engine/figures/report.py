@@ -65,6 +65,11 @@ def notes_html(diagnostics: Sequence[Diagnostic]) -> str:
     return f'<details id="notes"><summary>{title}</summary>{list_html(notes)}</details>'
 
 
+def headline_html(result: Result) -> str:
+    """Return the table of a result's headline figures."""
+    return _table(*figures_by_subject(result.statistics), "headline")
+
+
 def report_html(result: Result) -> bytes:
     """The page. It loads nothing from anywhere else."""
     sections = by_section(figures_for(result))

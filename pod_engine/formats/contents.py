@@ -110,9 +110,18 @@ class ReflectorOffset:
     offset_m: Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class InputFile(Generic[Content]):
-    """One file, or one member of an archive, after it was recognised and read."""
+    """One file, or one member of an archive, after it was recognised and read.
+
+    `kind` is what it holds, as docs/formats.md lists. `start` and `end` are the GPS times of its
+    first and last data, and `epochs` counts the distinct ones.
+
+    Example:
+        >>> (file,) = inspect("sim/truth/SIM-A.sp3")
+        >>> file.kind, file.satellites, file.simulated
+        ('orbit', ('SIM-A',), True)
+    """
 
     path: str
     """As the user gave it; for a member, the archive's path, a slash, and the member's."""
@@ -128,6 +137,11 @@ class InputFile(Generic[Content]):
     agency: str = ""
     simulated: bool = False
     diagnostics: tuple[Diagnostic, ...] = ()
+
+    def __repr__(self) -> str:
+        count = len(self.satellites)
+        who = ", ".join(self.satellites) if count <= 3 else f"{count} satellites"
+        return f"<InputFile {self.path}: {self.kind}{f' of {who}' if who else ''}>"
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -12,10 +12,12 @@ import numpy as np
 
 from pod_engine.concurrency import map_concurrently
 from pod_engine.diagnostics import Diagnostic
+from pod_engine.earth.orbit import Orbit
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile
 from pod_engine.formats.coverage import coverage
 from pod_engine.formats.orbits.csv_series import near_miss
+from pod_engine.formats.orbits.in_memory import orbit_as_file
 from pod_engine.formats.owners import GNSS_ID, Owners, owned_path, split_owners, with_owners
 from pod_engine.formats.recognition import recognise
 from pod_engine.formats.text import unix_compress
@@ -46,11 +48,14 @@ _WEB_PAGE = re.compile(
 )
 
 
-def read_paths(paths: Sequence[str | Path], wanted: Wanted | None = None) -> list[InputFile[Any]]:
+def read_paths(
+    paths: Sequence[str | Path | Orbit], wanted: Wanted | None = None
+) -> list[InputFile[Any]]:
     """Read files, folders and bundles, in the order given and by name inside each.
 
     `wanted` is asked with the satellite's name in an observation or attitude file's header. A file
-    that it turns down is listed with no content. `SATELLITE=PATH` says whose a file is.
+    that it turns down is listed with no content. `SATELLITE=PATH` says whose a file is. An
+    `Orbit` among the paths is listed last, as a file.
     """
     return Reader().read(paths, wanted)
 
@@ -62,12 +67,13 @@ class Reader:
         self._known: dict[str, tuple[str, list[InputFile[Any]]]] = {}
 
     def read(
-        self, paths: Sequence[str | Path], wanted: Wanted | None = None
+        self, paths: Sequence[str | Path | Orbit], wanted: Wanted | None = None
     ) -> list[InputFile[Any]]:
         """Read files, folders and bundles as `read_paths` does, keeping them for the next call."""
-        files = list_files(paths)
+        files = list_files([path for path in paths if not isinstance(path, Orbit)])
         groups = map_concurrently(lambda path: self._read(path, wanted, files[path]), list(files))
-        return [file for group in groups for file in group]
+        held = [orbit_as_file(orbit) for orbit in paths if isinstance(orbit, Orbit)]
+        return [*(file for group in groups for file in group), *held]
 
     def keep_only(self, paths: Sequence[str | Path]) -> None:
         """Free the memory of every file that was read, except these."""

@@ -11,6 +11,7 @@ from pod_engine.arcs.inputs import Inputs, RangeObservations, Receiver
 from pod_engine.controls import controls
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.earth_models import earth_models
+from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import DAY_S, SECOND, format_time
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile, Observations
@@ -40,7 +41,7 @@ class Selection:
 
 
 def read_inputs(
-    paths: Sequence[Path], selection: Selection, fleet: Fleet, reader: Reader | None = None
+    paths: Sequence[Path | Orbit], selection: Selection, fleet: Fleet, reader: Reader | None = None
 ) -> Files:
     """Read the files; another satellite's observations only if they show where ours points."""
     if not paths:

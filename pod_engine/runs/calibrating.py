@@ -5,9 +5,8 @@ combines the days. One more round with the final estimate gives the residuals af
 `calibration_result` makes the result from the first round and that one.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -30,7 +29,7 @@ from pod_engine.formats.gnss.antex import write_antex
 from pod_engine.gnss.antennas import ANTENNA_AXES
 from pod_engine.progress import ProgressCallback
 from pod_engine.result import InputRecord, Result, Series, Statistic
-from pod_engine.runs.arguments import Instant, Paths, as_instant, as_paths
+from pod_engine.runs.arguments import GivenSettings, Instant, Paths, as_instant, as_paths
 from pod_engine.runs.assembly import Selection, Span, assemble, read_inputs, require_observations
 from pod_engine.runs.choice import Choice
 from pod_engine.runs.evidence import describe_inputs
@@ -78,11 +77,27 @@ def calibrate(
     satellite: str,
     start: Instant | None = None,
     end: Instant | None = None,
-    settings: Mapping[str, Any] | None = None,
+    settings: GivenSettings = None,
     spacecraft: Sequence[Spacecraft] = (),
     progress: ProgressCallback | None = None,
 ) -> Result:
-    """Calibrate a satellite's antenna from daily arcs. `files` of the result holds the ANTEX."""
+    """Estimate an antenna's phase centre variations (PCV), as `podium calibrate` does.
+
+    `files` of the result holds them as ANTEX.
+
+    Args:
+        paths: Observations of some days, with their GNSS products and attitude.
+        satellite: Whose antenna it is.
+        start: As for `solve`.
+        end: As for `solve`.
+        settings: Those for `calibrate` in docs/settings.md.
+        spacecraft: As for `solve`.
+        progress: As for `solve`.
+
+    Example:
+        >>> list(calibrate("sim/inputs", satellite="SIM-A", settings={"rounds": 1}).files)
+        ['SIM-A.atx']
+    """
     parsed = parse_settings(CalibrationSettings, settings)
     selection = Selection([satellite], as_instant(start, "The start"), as_instant(end, "The end"))
     with reporting(progress) as stages:

@@ -13,7 +13,8 @@ from pod_engine.spacecraft.designators import designator_of
 from pod_engine.version import VERSION
 
 _OEM_FRAMES = {"oem": "ITRF", "oem-gcrf": "GCRF", "oem-eme2000": "EME2000"}
-EXPORTS = (*_OEM_FRAMES, "cpf")
+SERIES = "series"
+EXPORTS = (*_OEM_FRAMES, "cpf", SERIES)
 
 
 def check_exports(exports: Iterable[str] | str) -> list[str]:
@@ -29,7 +30,7 @@ def export_files(result: Result, exports: Iterable[str] | str) -> dict[str, byte
     """`GRACE-B.oem` and `GRACE-B.cpf`; an OEM in a celestial frame is `GRACE-B.GCRF.oem`."""
     files, known = {}, {spacecraft.name: spacecraft for spacecraft in result.spacecraft}
     for export in check_exports(exports):
-        for orbit in result.orbits:
+        for orbit in result.orbits if export != SERIES else ():
             name = orbit.satellite
             spacecraft = known.get(name) or generic_spacecraft(name)
             notes = [SIMULATED_NOTE] * result.simulated

@@ -1,8 +1,7 @@
 """The real-time filter as a live user meets it: built from files, and fed as data arrive."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from pod_engine.formats.reader import read_paths
 from pod_engine.gnss.products.selection import GnssProducts, select_products
 from pod_engine.methods.realtime.orbit_filter import OrbitFilter
 from pod_engine.methods.realtime.settings import FilterSettings
-from pod_engine.runs.arguments import Paths, as_paths
+from pod_engine.runs.arguments import GivenSettings, Paths, as_paths
 from pod_engine.runs.choice import Choice
 from pod_engine.runs.registry import parse_settings
 from pod_engine.spacecraft.catalogue import Spacecraft
@@ -29,10 +28,25 @@ _NOT_PRODUCTS = ("observations", "attitude", "ranging", "slr", "unused")
 
 
 class RealtimeFilter(OrbitFilter):
-    """Orbits of one or several satellites, one epoch at a time. See docs/realtime.md.
+    """The real-time filter for your own stream of epochs, which docs/realtime.md describes.
 
-    `products` are files, archives or folders with GPS orbits and clocks or navigation messages,
-    and any antenna, bias and Earth models. Satellites go by their names in the catalogue.
+    Args:
+        products: Files, archives or folders with GNSS orbits and clocks or navigation messages, and
+            any antenna, bias and Earth models.
+        satellites: The names of those whose orbits are filtered, together.
+        settings: Those of the method `realtime`, without `use_ranging`, `compare_cases` and
+            `validation`.
+        spacecraft: As for `solve`.
+        forces: As for `solve`.
+
+    Example:
+        >>> live = RealtimeFilter("sim/inputs", ["SIM-A"], settings={"mask_deg": 3})
+        >>> time_gps, observations, ranges = epochs[0]
+        >>> live.update(time_gps, {"SIM-A": observations["SIM-A"]})
+        <EpochSolution at 2010-10-01 00:00:00: no orbit yet>
+        >>> time_gps, observations, ranges = epochs[1]
+        >>> live.update(time_gps, {"SIM-A": observations["SIM-A"]})
+        <EpochSolution at 2010-10-01 00:00:10: SIM-A>
     """
 
     def __init__(
@@ -40,7 +54,7 @@ class RealtimeFilter(OrbitFilter):
         products: Paths,
         satellites: Sequence[str],
         *,
-        settings: Mapping[str, Any] | None = None,
+        settings: GivenSettings = None,
         spacecraft: Sequence[Spacecraft] = (),
         forces: Sequence[Force] = (),
     ) -> None:

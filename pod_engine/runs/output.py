@@ -11,16 +11,15 @@ from typing import Any
 import numpy as np
 
 from pod_engine.arrays import AnyArray
-from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import iso_time
 from pod_engine.errors import InputError
 from pod_engine.figures.report import report_html
 from pod_engine.formats.orbits.sp3 import UNLISTED_ID, write_sp3
-from pod_engine.formats.text.table import write_csv
 from pod_engine.result import Result
 from pod_engine.runs.baselines import baseline_tables
-from pod_engine.runs.exports import export_files
+from pod_engine.runs.exports import SERIES, check_exports, export_files
 from pod_engine.runs.registry import METHODS
+from pod_engine.runs.series_files import labelled_csv, series_files
 from pod_engine.version import VERSION
 
 FORMAT_VERSION = 1
@@ -29,11 +28,22 @@ FORMAT_VERSION = 1
 def write_result(
     result: Result, folder: str | os.PathLike[str], exports: Iterable[str] = ()
 ) -> list[Path]:
-    """Write the orbits, summary.json and report.html into a folder, which is created if need be.
+    """Write the orbits, summary.json and report.html, as the commands do. Returns their paths.
 
-    `exports` adds the orbits as `oem`, `oem-gcrf`, `oem-eme2000` or `cpf`.
+    Args:
+        result: What to write.
+        folder: Where to. It is created if need be.
+        exports: Any of `oem`, `oem-gcrf`, `oem-eme2000` and `cpf` for the orbits in those formats,
+            and `series` for every series as CSV.
+
+    Example:
+        >>> [path.name for path in write_result(result, "out")]
+        ['SIM-A.sp3', 'SIM-A.csv', 'SIM-B.sp3', 'SIM-B.csv', 'summary.json', 'report.html']
     """
-    files = result_files(result) | export_files(result, exports)
+    names = check_exports(exports)
+    files = result_files(result) | export_files(result, names)
+    if SERIES in names:
+        files |= series_files(result, files["summary.json"])
     used = {os.path.realpath(record.path) for record in result.inputs if record.used}
     for path in (Path(folder, name) for name in files):
         if os.path.realpath(path) in used:
@@ -52,10 +62,10 @@ def result_files(result: Result) -> dict[str, bytes]:
         files[f"{orbit.satellite}.sp3"] = write_sp3(
             [by_id], comments=[note], simulated=result.simulated
         )
-        files[f"{orbit.satellite}.csv"] = _csv(_orbit_columns(orbit), result.simulated)
+        files[f"{orbit.satellite}.csv"] = labelled_csv(orbit.as_columns(), result.simulated)
     if result.method in METHODS and METHODS[result.method].min_satellites > 1:
         for name, columns in baseline_tables(result.orbits).items():
-            files[f"{name}.csv"] = _csv(columns, result.simulated)
+            files[f"{name}.csv"] = labelled_csv(columns, result.simulated)
     text = json.dumps(summary(result), indent=1, ensure_ascii=False, allow_nan=False)
     files["summary.json"] = text.encode("utf-8", "replace") + b"\n"
     files["report.html"] = report_html(result)
@@ -115,26 +125,13 @@ def write_files(files: dict[str, bytes], folder: Path) -> list[Path]:
                     raise InputError(
                         "a folder is in the way. Choose another --out.", str(folder / name)
                     )
+                for place in (scratch, folder):
+                    Path(place, name).parent.mkdir(exist_ok=True)
                 Path(scratch, name).write_bytes(content)
             return [Path(scratch, name).replace(folder / name) for name in files]
     except OSError as error:
         cause = f"the output cannot be written: {error.strerror}. Choose another --out."
         raise InputError(cause, str(folder)) from error
-
-
-def _csv(columns: dict[str, AnyArray], simulated: bool) -> bytes:
-    label = {"origin": np.full(len(columns["time_gps"]), "SIMULATED")} if simulated else {}
-    return write_csv(columns | label)
-
-
-def _orbit_columns(orbit: Orbit) -> dict[str, AnyArray]:
-    columns: dict[str, AnyArray] = {"time_gps": orbit.time_gps}
-    columns |= zip(("x_m", "y_m", "z_m"), orbit.position_m.T, strict=True)
-    if orbit.velocity_m_s is not None:
-        columns |= zip(("vx_m_s", "vy_m_s", "vz_m_s"), orbit.velocity_m_s.T, strict=True)
-    if orbit.clock_s is not None:
-        columns["clock_s"] = orbit.clock_s
-    return columns | orbit.columns
 
 
 def _plain(values: AnyArray) -> list[Any]:

@@ -1,7 +1,6 @@
 """A whole prediction, from files to a result."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from pod_engine.formats.reader import Reader
 from pod_engine.methods.prediction import method
 from pod_engine.progress import ProgressCallback
 from pod_engine.result import Result
-from pod_engine.runs.arguments import Paths, as_paths
+from pod_engine.runs.arguments import GivenSettings, Paths, as_paths
 from pod_engine.runs.assembly import Selection
 from pod_engine.runs.choice import Choice
 from pod_engine.runs.evidence import match_references
@@ -48,12 +47,28 @@ def predict(
     satellite: str,
     hours: float,
     references: Paths = (),
-    settings: Mapping[str, Any] | None = None,
+    settings: GivenSettings = None,
     spacecraft: Sequence[Spacecraft] = (),
     forces: Sequence[Force] = (),
     progress: ProgressCallback | None = None,
 ) -> Result:
-    """Fit the end of an orbit and run it on. `paths` may hold Earth models, logs and SLR data."""
+    """Fit the end of an orbit and integrate it onward, as `podium predict` does.
+
+    Args:
+        orbit: Files of its positions, or an `Orbit`.
+        paths: Any Earth models, maneuver logs and SLR data.
+        satellite: Whose orbit it is.
+        hours: How far to predict from the last position, up to 336.
+        references: Orbits of the predicted time, to compare with.
+        settings: Those for `predict` in docs/settings.md.
+        spacecraft: As for `solve`.
+        forces: As for `solve`. They act in the fit and in the prediction.
+        progress: As for `solve`.
+
+    Example:
+        >>> predict(result.orbit("SIM-A"), satellite="SIM-A", hours=1).orbit()
+        <Orbit of SIM-A (simulated): 361 epochs from 2010-10-01 01:59:50 to ...>
+    """
     if not 0 < hours <= LONGEST_HOURS:
         raise InputError(f"A prediction can last up to {LONGEST_HOURS} hours, and not {hours:g}.")
     parsed = parse_settings(PredictionRunSettings, settings)

@@ -136,10 +136,10 @@ def find_method(name: str) -> Method:
     return METHODS[name]
 
 
-def parse_settings(model: type[Model], values: Mapping[str, Any] | None) -> Model:
-    """Check nested values against a settings model."""
+def parse_settings(model: type[Model], values: Mapping[str, Any] | Settings | None) -> Model:
+    """Check nested values, or typed settings, against a settings model."""
     try:
-        return model.model_validate(_without_moot(values or {}, model))
+        return model.model_validate(_without_moot(_as_mapping(values or {}), model))
     except ValidationError as error:
         problem = error.errors()[0]
         key = ".".join(str(part) for part in problem["loc"])
@@ -151,6 +151,15 @@ def parse_settings(model: type[Model], values: Mapping[str, Any] | None) -> Mode
         close = difflib.get_close_matches(key, known, 1)
         hint = f"Did you mean {known[close[0]]}?" if close else "docs/settings.md lists them."
         raise InputError(f"This run has no setting {key}. {hint}") from error
+
+
+def _as_mapping(values: Any) -> Any:
+    """Return typed settings as what was set in them. The rest takes the method's own defaults."""
+    if isinstance(values, Settings):
+        return values.model_dump(exclude_unset=True)
+    if isinstance(values, Mapping):
+        return {key: _as_mapping(value) for key, value in values.items()}
+    return values
 
 
 def _without_moot(values: Any, model: type[Settings]) -> Any:

@@ -1,11 +1,10 @@
 """A simulated mission, from its settings to its files."""
 
 import os
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from pod_engine.progress import ProgressCallback
+from pod_engine.runs.arguments import GivenSettings
 from pod_engine.runs.output import check_writable
 from pod_engine.runs.registry import parse_settings
 from pod_engine.runs.solving import reporting
@@ -18,7 +17,7 @@ def simulate(
     *,
     days: int = 1,
     seed: int = 0,
-    settings: Mapping[str, Any] | None = None,
+    settings: GivenSettings = None,
     progress: ProgressCallback | None = None,
 ) -> None:
     """Write a simulated mission in the real formats, as `podium simulate` does.

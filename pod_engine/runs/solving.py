@@ -1,6 +1,6 @@
 """The engine's entry points. The command line and the platform's workers both call these."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -19,7 +19,7 @@ from pod_engine.formats.files import Files
 from pod_engine.formats.reader import Reader, read_paths
 from pod_engine.progress import Progress, ProgressCallback
 from pod_engine.result import Findings, Result
-from pod_engine.runs.arguments import Instant, Paths, as_instant, as_paths
+from pod_engine.runs.arguments import GivenSettings, Instant, Paths, as_instant, as_paths
 from pod_engine.runs.assembly import Selection, assemble, ranging_to_use, read_inputs
 from pod_engine.runs.choice import Choice
 from pod_engine.runs.evidence import describe_inputs, match_arcs, match_references
@@ -45,13 +45,34 @@ def solve(
     references: Paths = (),
     start: Instant | None = None,
     end: Instant | None = None,
-    settings: Mapping[str, Any] | None = None,
+    settings: GivenSettings = None,
     spacecraft: Sequence[Spacecraft] = (),
     forces: Sequence[Force] = (),
     progress: ProgressCallback | None = None,
     reader: Reader | None = None,
 ) -> Result:
-    """Solve and validate orbits from files, archives or folders. Bad input raises InputError."""
+    """Solve orbits and check them, as `podium solve` does. Bad input raises `InputError`.
+
+    Args:
+        paths: Files, archives or folders: observations, GNSS products, attitude and models, and
+            ranging or SLR data for the checks. For `position-fit`, orbit files or an `Orbit`.
+        method: `reduced-dynamic`, `kinematic`, `formation`, `double-difference`,
+            `relative-kinematic`, `realtime` or `position-fit`.
+        satellites: Their names. The default is all that have observations.
+        references: Orbit files or `Orbit`s to compare with. The method never sees them.
+        start: The first time to solve, in any form that `gps_time` takes.
+        end: The last. The default arc is the span of the observations.
+        settings: A nested dict of those in docs/settings.md, or what `settings_for` returns.
+        spacecraft: Your own definitions, which come before the catalogue's.
+        forces: Your own, each a `Force`.
+        progress: Called with a message and the fraction done. An exception in it cancels the run.
+        reader: A `formats.reader.Reader` that keeps the files which it has read for the next run.
+
+    Example:
+        >>> result = solve("sim/inputs", satellites="SIM-B", references="sim/truth")
+        >>> result.statistic("reference", "3d").rms < 0.05
+        True
+    """
     chosen = find_method(method)
     parsed: Any = parse_settings(chosen.settings, settings)
     names = [satellites] if isinstance(satellites, str) else satellites or ()
@@ -121,11 +142,26 @@ def validate(
     *,
     satellite: str,
     references: Paths = (),
-    settings: Mapping[str, Any] | None = None,
+    settings: GivenSettings = None,
     spacecraft: Sequence[Spacecraft] = (),
     progress: ProgressCallback | None = None,
 ) -> Result:
-    """Check an orbit file, from Podium or from other software, against the data in `paths`."""
+    """Check an orbit from Podium or from other software, as `podium validate` does.
+
+    Args:
+        orbit: Its files, or an `Orbit`.
+        paths: SLR data with their stations, or ranging with the other satellite's orbit.
+        satellite: Whose orbit it is.
+        references: Orbit files or `Orbit`s to compare with.
+        settings: The group `validation` of docs/settings.md.
+        spacecraft: As for `solve`.
+        progress: As for `solve`.
+
+    Example:
+        >>> checked = validate(result.orbit("SIM-A"), satellite="SIM-A", references="sim/truth")
+        >>> checked.statistic("reference", "3d").rms < 0.05
+        True
+    """
     parsed = parse_settings(VALIDATION_SETTINGS, settings)
     fleet, reader = Fleet(spacecraft), Reader()
     with reporting(progress) as stages:
@@ -161,7 +197,15 @@ def validate(
 
 
 def inspect(paths: Paths) -> list[InputFile[Any]]:
-    """Recognise and read files, archives or folders."""
+    """Return an `InputFile` for each file, which says what it holds, as `podium inspect` does.
+
+    Args:
+        paths: Files, archives or folders. Each member of an archive counts as a file.
+
+    Example:
+        >>> inspect("sim/truth")
+        [<InputFile sim/truth/SIM-A.sp3: orbit of SIM-A>, <InputFile sim/truth/SIM-B.sp3: ...>]
+    """
     return read_paths(as_paths(paths))
 
 

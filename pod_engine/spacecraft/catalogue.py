@@ -147,7 +147,15 @@ class MassChange(Settings):
 
 
 class Spacecraft(Settings):
-    """A catalogue entry, or a user's own from a `[[spacecraft]]` table."""
+    """A satellite's definition: a catalogue entry, or your own for the argument `spacecraft`.
+
+    Its fields are those of a `[[spacecraft]]` table, which docs/spacecraft.md lists. Vectors are
+    in the body frame, in metres from the centre of mass.
+
+    Example:
+        >>> Spacecraft(name="CUBE-4", mass_kg=12.0, antenna_l1_m=(0.0, 0.0, -0.15))
+        <Spacecraft CUBE-4: 12 kg, a sphere of 2 m², pointing by velocity>
+    """
 
     name: Annotated[str, AfterValidator(_file_name)] = Field(max_length=LONGEST_NAME)
     aliases: tuple[Text, ...] = Field(default=(), max_length=20, description="Other names in files")
@@ -223,8 +231,18 @@ class Spacecraft(Settings):
             raise ValueError('pointing = "partner" needs a partner')
         return self
 
+    def __repr__(self) -> str:
+        shape = (
+            f"{len(self.plates)} plates"
+            if self.plates
+            else f"a sphere of {self.sphere_area_m2:g} m²"
+        )
+        return (
+            f"<Spacecraft {self.name}: {self.mass_kg:g} kg, {shape}, pointing by {self.pointing}>"
+        )
+
     def on(self, time_gps: np.datetime64) -> "Spacecraft":
-        """With that instant's mass, and every vector from that instant's centre of mass."""
+        """Return the definition with that instant's mass, and its vectors from that centre."""
         if not self.history:
             return self
         mass_kg, centre_m = self.mass_kg, self.centre_of_mass_m

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, StringConstraints
 
+from pod_engine.earth.instants import in_gps_time
 from pod_engine.settings import Settings, as_list, group, setting, with_defaults
 
 # The stations that studies of low orbiters commonly keep. Chosen by repute, not by our residuals.
@@ -26,6 +27,8 @@ def parse_maneuver(text: str) -> tuple[str, datetime]:
 
 
 def _valid_maneuver(text: str) -> str:
+    satellite, at, time = text.rpartition("@")
+    text = satellite + at + in_gps_time(time)
     parse_maneuver(text)
     return text
 

@@ -1,5 +1,6 @@
 """Burns that are yet to come, as a user writes them and as the integrator takes them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator
 
 from pod_engine.arrays import Floats, rotate_back
 from pod_engine.dynamics.trajectory import Grid
+from pod_engine.earth.instants import in_gps_time
 from pod_engine.earth.orbit import orbital_axes
 from pod_engine.earth.time import seconds_since
 from pod_engine.settings import as_list
@@ -49,6 +51,8 @@ def parse_burn(text: str) -> PlannedBurn:
 
 
 def _valid(text: str) -> str:
+    time = re.match(r"\S+( +(UTC|GPST?|TAI|TT)\b)?", text, re.IGNORECASE)
+    text = in_gps_time(time[0]) + text[time.end() :] if time else text
     parse_burn(text)
     return text
 

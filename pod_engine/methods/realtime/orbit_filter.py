@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -10,6 +11,7 @@ from pydantic import TypeAdapter, ValidationError
 from pod_engine.constellations import NUMBERS_EACH, TRANSMITTER_NUMBERS
 from pod_engine.diagnostics import UNCODED, Diagnostic
 from pod_engine.dynamics.earth_models import EarthModels
+from pod_engine.earth.instants import gps_time
 from pod_engine.earth.time import format_time
 from pod_engine.errors import InputError
 from pod_engine.estimation.kalman import KalmanFilter
@@ -58,6 +60,13 @@ class OrbitFilter:
         receivers = {antenna.spacecraft.name: ReceiverMemory() for antenna in antennas}
         self._resume(KalmanFilter(), Memory(receivers), {})
 
+    def __repr__(self) -> str:
+        time_ns = self._memory.time_ns
+        when = (
+            "not started" if time_ns is None else f"at {format_time(np.datetime64(time_ns, 'ns'))}"
+        )
+        return f"<{type(self).__name__} of {', '.join(self._satellites)}, {when}>"
+
     @property
     def diagnostics(self) -> list[Diagnostic]:
         """Each fallback so far, once."""
@@ -71,11 +80,17 @@ class OrbitFilter:
 
     def update(
         self,
-        time_gps: np.datetime64 | str,
+        time_gps: Any,
         observations: Mapping[str, ReceiverEpoch] | None = None,
         ranges: Sequence[RangeSample] = (),
     ) -> EpochSolution:
-        """Go on to the receivers' time tag and take in their records. With none, only predict."""
+        """Advance to a time tag, take in the records that bear it, and return the new states.
+
+        Args:
+            time_gps: The tag, later than the last one. It may be any time that `gps_time` takes.
+            observations: Each satellite's records, by name. With none, the filter only predicts.
+            ranges: Between pairs of the satellites, at most 10 s old.
+        """
         observations = observations or {}
         time_gps = self._checked(time_gps, observations, ranges)
         time_ns = int(time_gps.astype(np.int64))
@@ -160,17 +175,14 @@ class OrbitFilter:
 
     def _checked(
         self,
-        time: np.datetime64 | str,
+        time: Any,
         observations: Mapping[str, ReceiverEpoch],
         ranges: Sequence[RangeSample],
     ) -> np.datetime64:
         """Refuse a bad epoch before it changes anything."""
-        try:
-            time_gps: np.datetime64 = np.datetime64(str(time), "ns")
-        except ValueError:
-            time_gps = np.datetime64("NaT")
-        if np.isnat(time_gps):
-            raise InputError(f"The epoch {time!r} is no time. Give GPS time in ISO 8601.")
+        time_gps: np.datetime64 = gps_time(time)
+        if np.ndim(time_gps):
+            raise InputError("The epoch is several times. Give the filter one at a time.")
         last_ns = self._memory.time_ns
         if last_ns is not None and time_gps.astype(np.int64) <= last_ns:
             raise InputError(

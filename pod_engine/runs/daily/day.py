@@ -18,6 +18,7 @@ from pod_engine.figures.tables import headline_statistics
 from pod_engine.formats.reader import Reader
 from pod_engine.result import Statistic
 from pod_engine.runs.daily.index import Entry, Span
+from pod_engine.runs.exports import SERIES
 from pod_engine.runs.output import write_files, write_result
 from pod_engine.runs.solving import solve
 from pod_engine.spacecraft.catalogue import Spacecraft
@@ -80,7 +81,8 @@ def solve_day(task: Task) -> Day:
             spacecraft=task.spacecraft,
             reader=_READER,
         )
-        names = [path.name for path in write_result(result, task.folder, task.exports)]
+        written = write_result(result, task.folder, task.exports)
+        names = [path.relative_to(task.folder).as_posix() for path in written]
         files = {name: _sha256(task.folder / name) for name in names}
         record = {"fingerprint": task.fingerprint, "files": files}
         write_files({_RECORD: json.dumps(record).encode()}, task.folder)
@@ -115,7 +117,10 @@ def _remove_earlier(folder: Path) -> None:
     with suppress(OSError, ValueError, LookupError, TypeError):
         names = json.loads((folder / _RECORD).read_bytes())["files"]
         for name in (_RECORD, *names):
-            (folder / Path(name).name).unlink(missing_ok=True)
+            within = folder / SERIES if name.startswith(f"{SERIES}/") else folder
+            (within / Path(name).name).unlink(missing_ok=True)
+        if (folder / SERIES).is_dir():
+            (folder / SERIES).rmdir()
         folder.rmdir()
 
 

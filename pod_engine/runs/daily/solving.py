@@ -67,7 +67,7 @@ def solve_daily(
     asked = method, names, dict(settings or {}), tuple(spacecraft), check_exports(exports)
     limits = as_instant(start, "The start"), as_instant(end, "The end")
     check_writable(folder)
-    listed, compared = list_files(as_paths(paths)), list_files(as_paths(references))
+    listed, compared = (list_files(_files_only(given)) for given in (paths, references))
     listed = _inputs_alone(listed, compared, folder)
     with WorkerPool(jobs or usable_cores(), prepare) as workers:
         entries = _indexed(listed | compared, folder, workers, say)
@@ -175,3 +175,11 @@ def _references(entries: Sequence[Entry], arc: Span) -> list[Entry]:
     near = [entry for entry in entries if any(part.serves(arc) for part in entry.parts)]
     within = (p.span and p.distance_s(arc) < -60 for entry in near for p in entry.parts)
     return near if any(within) else []
+
+
+def _files_only(paths: Paths) -> list[Path]:
+    sources = as_paths(paths)
+    files = [source for source in sources if isinstance(source, Path)]
+    if len(files) < len(sources):
+        raise InputError("Days are solved from files alone. Write the orbit to a file first.")
+    return files
