@@ -199,6 +199,11 @@ class Result:
     diagnostics: list[Diagnostic] = field(default_factory=list)
     """What the user should know, with codes and severities. The gravest come first."""
 
+    variants: dict[str, list[Orbit]] = field(default_factory=dict, repr=False)
+    """The other solutions that the run made on its way, such as `float`. They are checked too."""
+    ranging_used: dict[str, list[str]] = field(default_factory=dict, repr=False)
+    """The instruments whose ranges a solution used, by variant. The main solution's key is ""."""
+
     def __post_init__(self) -> None:
         # A caller may give `warnings` alone, or `diagnostics` alone.
         uncoded = (Diagnostic.note(UNCODED, text) for text in self.warnings)

@@ -1,7 +1,8 @@
 """The batch adjustment of code and phase, for one receiver or several, and for any orbit model."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from pod_engine.gnss.signals.combinations import PHASE_NOISE
 
 _SLOW_NODES = 2.5  # in a correlation time
 COARSE_STEP_S = 30.0
+_HELD = 1e-6
 _SETTLED, _MOST_ROUNDS = 0.15, 15
 
 
@@ -52,6 +54,30 @@ class Adjustment:
         self.step_s = 0.0
         """From one fitted epoch to the next; 0 for all. The others only get residuals."""
         self._thinned: dict[float, list[ReceiverRows]] = {}
+
+    def constrained(self, rows: Equations) -> "Adjustment":
+        """Return the adjustment with further constraints, such as fixed ambiguities."""
+        adjustment = copy(self)
+        adjustment.constraints = [*self.constraints, rows]
+        return adjustment
+
+    def holding(self, column: int) -> "Adjustment":
+        """Return the adjustment with one unknown held at zero."""
+        adjustment = copy(self)
+        adjustment.unknowns = self.unknowns.copy()
+        adjustment.unknowns.sigma[column] = _HELD
+        return adjustment
+
+    def without_transmitters(self, transmitters: Collection[int]) -> "Adjustment":
+        """Return a trial adjustment, on copies of the measurements that lack these transmitters."""
+        adjustment = copy(self)
+        adjustment._thinned = {}
+        adjustment.receivers = []
+        for rows in self.receivers:
+            trial = rows.arc.measurements.copy_for_editing()
+            trial.leave_out_transmitters(transmitters)
+            adjustment.receivers.append(replace(rows, arc=replace(rows.arc, measurements=trial)))
+        return adjustment
 
     def model_errors(self) -> None:
         """What lasts from one epoch to the next: of sparse clocks, and of each receiver's own."""

@@ -24,9 +24,9 @@ def solve_and_edit(
     variances: bool = False,
 ) -> Fit:
     """Solve, edit and solve again, until little changes or the rounds are used up."""
-    first = adjustment.solve(variances=variances)
-    fit = drop_faulty_satellites(adjustment, first)
-    if fit is not first:
+    fit = adjustment.solve(variances=variances)
+    if faulty := faulty_transmitters(adjustment, fit)[0]:
+        leave_out_transmitters(adjustment, faulty)
         adjustment.estimate_weights()  # the faulty one had a part in them
         fit = adjustment.solve(variances=variances)
     records = sum(len(own.records) for own in adjustment.receivers)
@@ -39,31 +39,29 @@ def solve_and_edit(
     return fit
 
 
-def drop_faulty_satellites(adjustment: Adjustment, fit: Fit) -> Fit:
-    """Leave out, one at a time, a GPS satellite whose residuals dwarf all others'.
+def faulty_transmitters(adjustment: Adjustment, fit: Fit) -> tuple[set[int], Fit]:
+    """Return the transmitters whose residuals dwarf all others', and a trial fit without them.
 
-    That is an error in its orbit, clock or antenna, which no editing of single records removes.
+    That is an error in an orbit, clock or antenna entry, which no editing of single records
+    removes. They are found one at a time, and the measurements stay as they are.
     """
+    faulty: set[int] = set()
     for _ in range(_MOST_FAULTY):
-        faulty = {
-            transmitter
-            for own in fit.receivers
-            if (transmitter := _faulty_satellite(own)) is not None
-        }
-        if not faulty:
+        worst = {found for found in map(_faulty_transmitter, fit.receivers) if found is not None}
+        if not worst:
             break
-        for data in (own.arc.measurements for own in fit.receivers):
-            for reasons in (data.phase_reasons, data.code_reasons):
-                reject(
-                    reasons,
-                    np.isin(data.tracks.transmitter, list(faulty)),
-                    Reason.FAULTY_GPS_SATELLITE,
-                )
-        fit = adjustment.solve(variances=len(fit.estimate.variances) > 0)
-    return fit
+        faulty |= worst
+        fit = adjustment.without_transmitters(faulty).solve()
+    return faulty, fit
 
 
-def _faulty_satellite(fit: ReceiverFit) -> int | None:
+def leave_out_transmitters(adjustment: Adjustment, transmitters: set[int]) -> None:
+    """Reject these transmitters' records in the measurements of every receiver."""
+    for rows in adjustment.receivers:
+        rows.arc.measurements.leave_out_transmitters(transmitters)
+
+
+def _faulty_transmitter(fit: ReceiverFit) -> int | None:
     data = fit.arc.measurements
     transmitter = data.tracks.transmitter[data.phase_used]
     size = np.abs(fit.phase_residual_m / fit.phase_sigma_m)[data.phase_used]

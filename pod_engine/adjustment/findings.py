@@ -63,13 +63,17 @@ def fit_findings(arc: Observed, phase_residual_m: Floats, code_residual_m: Float
     findings.diagnostics += _residual_diagnostics(name, phase_m, data)
     findings.extend(signal_findings(name, data, phase_m, code_m))
     findings.extend(_tracking(arc))
-    findings.extend(_rejections(arc, fits_well(data, phase_m)))
+    findings.extend(_rejections(arc, phase_residuals_are_nominal(data, phase_m)))
     findings.extend(multipath_findings(name, data))
     return findings
 
 
-def fits_well(data: Measurements, phase_residual_m: Floats) -> bool:
-    """If not, the fit spreads some error everywhere, and no part of it can be blamed."""
+def phase_residuals_are_nominal(data: Measurements, phase_residual_m: Floats) -> bool:
+    """Return whether the post-fit phase RMS is at most 25 mm, scaled to the noise of GPS L1/L2.
+
+    Larger residuals mean that some error has spread into all of them. No diagnostic may then name
+    one transmitter, or the antenna, as the cause.
+    """
     return _scaled_rms_m(data, phase_residual_m) <= _SUSPECT_PHASE_RMS_M
 
 

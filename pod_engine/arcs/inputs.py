@@ -1,6 +1,5 @@
 """What goes into a method and what comes out. Reference orbits and SLR data have no place here."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +17,10 @@ from pod_engine.progress import Progress
 from pod_engine.result import Findings
 from pod_engine.spacecraft.attitude import AttitudeSeries
 from pod_engine.spacecraft.catalogue import Spacecraft
+
+
+def _no_burns() -> Times:
+    return np.empty((0, 2), "datetime64[ns]")
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class Receiver:
     """False if nothing says where the antenna looks, so that the data may."""
     notes: tuple[Diagnostic, ...] = ()
     """On its antennas."""
+    declared_burns_gps: Times = field(default_factory=_no_burns)
+    """A row of start and end for each burn that the user or a log tells of."""
 
     @property
     def name(self) -> str:
@@ -80,6 +85,8 @@ class Positions:
     spacecraft: Spacecraft
     orbit: Orbit
     attitude: tuple[AttitudeSeries, ...] = ()
+    declared_burns_gps: Times = field(default_factory=_no_burns)
+    """A row of start and end for each burn that the user or a log tells of."""
 
 
 @dataclass(frozen=True)
@@ -99,8 +106,6 @@ class Solution:
 
     orbits: list[Orbit]
     findings: Findings
-    attitude: dict[str, Callable[[Times], Floats]] = field(default_factory=dict)
-    """By satellite: the body-to-GCRS matrices that the method used."""
     variants: dict[str, list[Orbit]] = field(default_factory=dict)
     """Other solutions of the same run, such as `float`, which are validated alongside."""
     variants_with_ranging: frozenset[str] = frozenset()

@@ -9,6 +9,7 @@ from pod_engine.arcs.arc import GRID_STEP_S, output_epochs
 from pod_engine.arcs.body_attitude import BodyAttitude
 from pod_engine.arcs.inputs import PositionInputs, Positions
 from pod_engine.arcs.sampling import nearest_to_steps
+from pod_engine.arcs.time_steps import longest_stretch_without_time_step
 from pod_engine.arrays import Floats, Times, norm, rotate
 from pod_engine.constants import EARTH_RADIUS_M
 from pod_engine.diagnostics import Diagnostic
@@ -40,6 +41,7 @@ class PositionArc:
     attitude: BodyAttitude
     output_gps: Times
     frame: str
+    declared_burns_gps: Times
     diagnostics: list[Diagnostic]
 
     @property
@@ -72,6 +74,8 @@ def position_arc(given: Positions, inputs: PositionInputs, sampling_s: float) ->
             )
         )
     time_gps, fixed_m = orbit.time_gps[usable], orbit.position_m[usable]
+    one_scale, doubts = longest_stretch_without_time_step(name, time_gps, fixed_m)
+    time_gps, fixed_m, diagnostics = time_gps[one_scale], fixed_m[one_scale], diagnostics + doubts
     span_s = float(seconds_since(time_gps[-1], time_gps[0])) if len(time_gps) else 0.0
     if len(time_gps) < _FEWEST or span_s < SHORTEST_S:
         raise InputError(
@@ -110,5 +114,6 @@ def position_arc(given: Positions, inputs: PositionInputs, sampling_s: float) ->
         BodyAttitude(given.spacecraft, given.attitude, approximate, None, False),
         output_gps,
         orbit.frame,
+        given.declared_burns_gps,
         diagnostics,
     )

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from pod_engine.diagnostics import Severity
 from pod_engine.earth.time import iso_time
-from pod_engine.figures.tables import STATISTIC_HEADINGS, headline_statistics, statistic_cells
+from pod_engine.figures.headlines import headline_table
+from pod_engine.figures.tables import STATISTIC_HEADINGS, main_statistics, statistic_cells
 from pod_engine.formats.contents import InputFile
 from pod_engine.result import Result
 
@@ -57,8 +58,11 @@ def printable(text: str) -> str:
 def print_result(result: Result, written: Iterable[Path]) -> None:
     """Print the accuracy table, the notes, the verdict with its reasons, and the files' paths."""
     print(f"\n{result.method}{' (SIMULATED data)' if result.simulated else ''}")
-    rows = [statistic_cells(row) for row in headline_statistics(result.statistics)]
+    rows = [statistic_cells(row) for row in main_statistics(result.statistics)]
     print_table(STATISTIC_HEADINGS, rows, left_aligned=4)
+    headings, figures = headline_table(result.statistics)
+    if figures:
+        print_table(headings, figures, left_aligned=1)
     for diagnostic in result.diagnostics:
         print(f"{_HEADINGS[diagnostic.severity]}: {printable(diagnostic.message)}")
     print(f"Verdict: {result.quality.verdict}")

@@ -23,6 +23,10 @@ _LOWER = np.tril_indices(6)
 COVARIANCE_COLUMNS = tuple(f"cov_{_STATE[i]}_{_STATE[j]}" for i, j in zip(*_LOWER, strict=True))
 
 
+ERROR_BOUND = "error_bound_m"
+"""The column of an orbit that bounds its 3D error at each epoch, at least 95 % of the time."""
+
+
 @dataclass(frozen=True, repr=False)
 class Orbit:
     """A satellite's centre of mass over time. It can be given wherever an orbit's file can.

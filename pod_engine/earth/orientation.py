@@ -17,6 +17,7 @@ from pod_engine.interpolation import interpolate
 ARCSECOND_RAD = np.pi / 648_000.0
 LONGEST_STEP_DAYS = 5.5
 MARGIN_DAYS = 20.0
+_NOTABLE_POLE_MAS = 3.0  # measured series agree to under one; three are a decimetre at the orbit
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,10 @@ def tabulated_orientation(
                 "Add a newer IERS or IGS ERP file.",
             )
         )
+    if not predicted.any() and len(rows) > 1:
+        diagnostics += _pole_diagnostics(
+            values[0, :2], mjd[:1], _merge(rows[::-1]), tables[0].source
+        )
     if np.isnan(offsets).any():
         diagnostics.append(
             Diagnostic.note(
@@ -79,6 +84,22 @@ def sub_daily_terms(table: str, time_gps: Times, ut1_minus_gps_s: Floats) -> Flo
     phase = delaunay_arguments(time_gps, ut1_minus_gps_s) @ multipliers.T
     terms: Floats = np.sin(phase) @ amplitudes[:, 0::2] + np.cos(phase) @ amplitudes[:, 1::2]
     return np.asarray(terms * [ARCSECOND_RAD, ARCSECOND_RAD, 1.0] * 1e-6)
+
+
+def _pole_diagnostics(
+    pole_arcsec: Floats, mjd: Floats, iers_rows: Floats, source: str
+) -> list[Diagnostic]:
+    """Return a caution if the pole in use is far from the one that the IERS measured.
+
+    The IERS's tables come last among a run's, so `iers_rows` are merged in reverse order.
+    """
+    measured = iers_rows[iers_rows[:, 6] == 0]
+    iers_arcsec = _interpolate(measured[:, 0], measured[:, 1:3], mjd)[0][0]
+    if not (off_mas := 1e3 * float(np.linalg.norm(pole_arcsec - iers_arcsec))) > _NOTABLE_POLE_MAS:
+        return []
+    text = f"its pole is {off_mas:.0f} mas from the IERS's measured one, which bends the orbit."
+    advice = "Check the file, or leave it out."
+    return [Diagnostic.caution("pole-differs", text, advice).of_file(source)]
 
 
 def _rows_near(table: OrientationTable, mjd: Floats) -> Floats:

@@ -6,25 +6,15 @@ from html import escape
 
 import numpy as np
 
+from pod_engine.checks import CHECKS
 from pod_engine.figures import plots
 from pod_engine.figures.figure import Figure
+from pod_engine.figures.headlines import display_unit, headline_figures, pairs_last
 from pod_engine.figures.report import list_html, page_html
 from pod_engine.figures.tables import format_number
 from pod_engine.figures.tabs import figure_grid
 from pod_engine.formats.text.table import write_csv
 from pod_engine.result import Statistic
-
-# The check and component, its title, which moment is shown, and in what unit.
-_MEASURES = (
-    ("reference", "3d", "Reference", "rms", "mm"),
-    ("baseline", "3d", "Baseline", "rms", "mm"),
-    ("slr", "range", "SLR", "rms", "mm"),
-    ("ranging", "range", "Ranging", "std", "mm"),
-    ("residuals", "phase", "Phase", "rms", "mm"),
-    ("position residuals", "3d", "Positions", "rms", "mm"),
-    ("ambiguities", "narrow lane fixed", "Fixed", "mean", "%"),
-    ("epochs", "solved", "Solved", "mean", "%"),
-)
 
 
 @dataclass(frozen=True)
@@ -97,34 +87,26 @@ def history_csv(days: Sequence[Day]) -> bytes:
 
 def legend(days: Sequence[Day]) -> str:
     """Whose values a cell of the table holds; empty for one satellite."""
-    names = sorted(
-        {name for curves in _measures(days).values() for name in curves}, key=_pairs_last
-    )
+    names = sorted({name for curves in _measures(days).values() for name in curves}, key=pairs_last)
     return f"A cell's values are, as far as they apply, those of {', '.join(names)}." * (
         len(names) > 1
     )
 
 
-def _pairs_last(subject: str) -> tuple[bool, str]:
-    return "/" in subject, subject
-
-
 def _measures(days: Sequence[Day]) -> dict[str, dict[str, np.ndarray]]:
-    found: dict[str, dict[str, np.ndarray]] = {}
-    for check, component, title, moment, unit in _MEASURES:
-        curves: dict[str, np.ndarray] = {}
-        for number, day in enumerate(days):
-            for row in day.statistics:
-                value = getattr(row, moment)
-                if (row.check, row.component, row.subset) == (
-                    check,
-                    component,
-                    "all",
-                ) and value is not None:
-                    curve = curves.setdefault(row.subject, np.full(len(days), np.nan))
-                    curve[number] = value * (1e3 if unit == "mm" else 100.0)
-        if curves:
-            found[f"{title} ({unit})"] = {
-                name: curves[name] for name in sorted(curves, key=_pairs_last)
-            }
-    return found
+    """Return each headline figure over the days, by its title and subject. NaN marks no value."""
+    found: dict[tuple[int, str], dict[str, np.ndarray]] = {}
+    for number, day in enumerate(days):
+        for figure in headline_figures(day.statistics):
+            unit, factor = display_unit(figure.headline.unit, 0.0)  # one unit for all days
+            title = f"{figure.headline.column or figure.headline.label} ({unit})"
+            curves = found.setdefault((list(CHECKS).index(figure.check.name), title), {})
+            curve = curves.setdefault(figure.row.subject, np.full(len(days), np.nan))
+            if np.isnan(curve[number]):  # of a filter's two figures, the first
+                curve[number] = figure.value * factor
+    return {
+        title: {
+            name: found[place, title][name] for name in sorted(found[place, title], key=pairs_last)
+        }
+        for place, title in sorted(found)
+    }

@@ -10,13 +10,13 @@ from typing import Any
 from pod_engine.diagnostics import Diagnostic, Quality, Severity
 from pod_engine.earth.time import format_time
 from pod_engine.figures.figure import Figure
+from pod_engine.figures.headlines import headline_table
 from pod_engine.figures.plots import cell
 from pod_engine.figures.sections import by_section, figures_for
 from pod_engine.figures.tab_notes import tab_notes
 from pod_engine.figures.tables import (
     STATISTIC_HEADINGS,
-    figures_by_subject,
-    headline_statistics,
+    main_statistics,
     statistic_cells,
 )
 from pod_engine.figures.tabs import OVERVIEW, figure_tabs, satellite_switch
@@ -80,9 +80,9 @@ def report_html(result: Result) -> bytes:
         tab_notes(result.statistics),
     )
 
-    figures = _table(*figures_by_subject(result.statistics), "headline")
+    figures = _table(*headline_table(result.statistics), "headline")
     tabs[OVERVIEW] = figures + notes_html(result.diagnostics) + tabs[OVERVIEW]
-    tabs["Details"] = _statistics(headline_statistics(result.statistics)) + _details(result)
+    tabs["Details"] = _statistics(main_statistics(result.statistics)) + _details(result)
     buttons = "".join(
         f'<button role="tab" aria-controls="part-{n}">{name}</button>'
         for n, name in enumerate(tabs)

@@ -67,6 +67,7 @@ _PLOTTERS: dict[str, tuple[str, Plotter]] = {
     "calibration_residuals": ("Antenna", antenna.calibration_residual_plots),
     "residuals": ("Residuals", residual_plots),
     "position_residuals": ("Residuals", position_residual_plots),
+    "error_bound": ("Residuals", _parameters("Error bound", "3D error (mm)", 1e3)),
     "formal_error": ("Residuals", _parameters("Formal error", "Standard deviation (mm)", 1e3)),
     "tracking": ("Data quality", tracking_plots),
     "rejections": ("Data quality", rejection_plots),

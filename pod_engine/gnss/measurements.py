@@ -1,6 +1,7 @@
 """One receiver's observations minus their model, and which of them are in use."""
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -91,6 +92,22 @@ class Measurements:
         last_s[self.passes[rows]] = elapsed_s
         first_s[self.passes[rows[::-1]]] = elapsed_s[::-1]
         return first_s, last_s
+
+    def copy_for_editing(self) -> "Measurements":
+        """Return a copy whose records can be rejected, and passes split, without touching these."""
+        return replace(
+            self,
+            phase_reasons=self.phase_reasons.copy(),
+            code_reasons=self.code_reasons.copy(),
+            passes=self.passes.copy(),
+            slips=dict(self.slips),
+        )
+
+    def leave_out_transmitters(self, transmitters: Collection[int]) -> None:
+        """Reject the code and phase of transmitters whose orbit, clock or antenna is faulty."""
+        faulty = np.isin(self.tracks.transmitter, list(transmitters))
+        for reasons in (self.phase_reasons, self.code_reasons):
+            reject(reasons, faulty, Reason.FAULTY_GPS_SATELLITE)
 
     def split_passes(self, rows: Integers, test: str) -> None:
         """Start a new pass at each of the rows."""

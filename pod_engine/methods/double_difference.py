@@ -13,7 +13,7 @@ from pod_engine.adjustment.ambiguities.fixing import (
     fix_double_differences,
 )
 from pod_engine.adjustment.batch import Adjustment
-from pod_engine.adjustment.dynamic.fit import DynamicSettings, force_model
+from pod_engine.adjustment.dynamic.fit import DynamicMethodSettings, force_model
 from pod_engine.adjustment.dynamic.joint import fit_jointly
 from pod_engine.adjustment.dynamic.solution import dynamic_solution
 from pod_engine.adjustment.parameters.coupling import share_signal_errors
@@ -46,7 +46,7 @@ KangFixing = with_defaults(
 )
 
 
-class DoubleDifferenceSettings(DynamicSettings):
+class DoubleDifferenceSettings(DynamicMethodSettings):
     """The defaults are those of the paper's table 1, and its 8 mm acceptance test."""
 
     ambiguities: Ambiguities = ambiguities_setting("fixed")
@@ -81,9 +81,9 @@ def solve(inputs: Inputs, settings: DoubleDifferenceSettings) -> Solution:
         adjustment.estimate_antenna_offset(np.array([0.0, 0.0, settings.antenna_z_sigma_m]))
 
     solved = fit_jointly(
-        inputs, arcs, model, settings, couple, settings.ranging_sigma_m, sees_height=False
+        inputs, arcs, model, settings, couple, settings.ranging_sigma_m, with_radial_offset=False
     )
-    fixed = False
+    fixed = None
     if settings.ambiguities == "fixed":
         with inputs.progress.stage("Integer fixing", 0.7):
             fixed, found = fix_double_differences(solved.adjustment, solved.fit, settings.fixing)
@@ -96,7 +96,7 @@ def solve(inputs: Inputs, settings: DoubleDifferenceSettings) -> Solution:
             "With GPS clocks, the formation method gives both.",
         )
     )
-    return dynamic_solution(inputs, model, [solved], [fixed], findings, weak_m=0.5)
+    return dynamic_solution(inputs, model, [solved], [fixed], findings)
 
 
 def _keep_common_view(arcs: list[Arc]) -> None:

@@ -4,8 +4,6 @@ The undifferenced data, with each receiver's integers, place the formation. Fixe
 differences, and accelerations tied to each other, give its baselines.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from pod_engine.adjustment.ambiguities.fixing import (
@@ -16,7 +14,7 @@ from pod_engine.adjustment.ambiguities.fixing import (
     fix_single_receivers,
 )
 from pod_engine.adjustment.batch import Adjustment
-from pod_engine.adjustment.dynamic.fit import DynamicFit, DynamicSettings, force_model
+from pod_engine.adjustment.dynamic.fit import DynamicFit, DynamicMethodSettings, force_model
 from pod_engine.adjustment.dynamic.joint import fit_jointly
 from pod_engine.adjustment.dynamic.solution import dynamic_solution
 from pod_engine.adjustment.parameters.coupling import (
@@ -43,7 +41,7 @@ _UNLIKE_M_S2 = 5e-8  # an antenna's pattern, 1.5 mm over some minutes, passes fo
 FormationWeights = with_defaults(NoiseSettings, "FormationWeights", slow_sigma_m=0.0)
 
 
-class FormationSettings(DynamicSettings):
+class FormationSettings(DynamicMethodSettings):
     """Settings of the formation method."""
 
     ambiguities: Ambiguities = ambiguities_setting("fixed")
@@ -88,11 +86,12 @@ def solve(inputs: Inputs, settings: FormationSettings) -> Solution:
     solved = fit_jointly(inputs, arcs, model, settings, couple, settings.ranging_sigma_m)
     if not relative.kept and relative.value < _UNLIKE_M_S2 and _are_twins(arcs):
         relative.value, relative.kept = _TWINS_M_S2, True
-        solved = replace(solved, fit=solved.adjustment.solve(variances=True))
-    fixed = False
+        solved = solved.solved_with(solved.adjustment)
+    fixed = None
     if settings.ambiguities == "fixed":
         with inputs.progress.stage("Integer fixing", 0.7):
-            fixed = _fix(inputs, solved, settings, findings)
+            fixed, found = _fix(inputs, solved, settings)
+        findings.extend(found)
     subject = "/".join(arc.name for arc in arcs)
     findings.statistics += sigma_statistics(subject, {"shared": shared, "shared slow": shared_slow})
     findings.statistics += sigma_statistics(subject, {"relative acceleration": relative}, "m/s²")
@@ -111,14 +110,11 @@ def _are_twins(arcs: list[Arc]) -> bool:
 
 
 def _fix(
-    inputs: Inputs, solved: DynamicFit, settings: FormationSettings, findings: Findings
-) -> bool:
-    """The double differences first: they are surer."""
-    adjustment, fit = solved.adjustment, solved.fit
-    paired, found = fix_double_differences(adjustment, fit, settings.fixing)
+    inputs: Inputs, solved: DynamicFit, settings: FormationSettings
+) -> tuple[Adjustment | None, Findings]:
+    """Fix the double differences, which are surer, and then each receiver's own integers."""
+    paired, findings = fix_double_differences(solved.adjustment, solved.fit, settings.fixing)
+    so_far = (paired, paired.solve()) if paired else (solved.adjustment, solved.fit)
+    (undifferenced,), found = fix_single_receivers([so_far], inputs.gnss, FixingSettings())
     findings.extend(found)
-    if paired:
-        fit = adjustment.solve()
-    (alone,), found = fix_single_receivers([(adjustment, fit)], inputs.gnss, FixingSettings())
-    findings.extend(found)
-    return paired or alone
+    return undifferenced or paired, findings

@@ -4,12 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pod_engine.adjustment.dynamic.diagnostics import (
-    burn_diagnostics,
-    gap_diagnostics,
-    widening_diagnostic,
-)
-from pod_engine.adjustment.dynamic.fit import WIDENED
+from pod_engine.adjustment.dynamic.diagnostics import adaptation_diagnostics, gap_diagnostics
 from pod_engine.adjustment.dynamic.positions import (
     CORRELATIONS_S,
     PositionFit,
@@ -18,14 +13,20 @@ from pod_engine.adjustment.dynamic.positions import (
 )
 from pod_engine.adjustment.dynamic.solution import written_orbit
 from pod_engine.adjustment.formal_errors import formal_error_findings
+from pod_engine.adjustment.integrity.bound import with_error_bound
+from pod_engine.adjustment.integrity.causes import POSITION_CAUSES, separation_diagnostics
+from pod_engine.adjustment.integrity.separation import dynamic_separation
 from pod_engine.adjustment.parameters.forces import parameter_series, user_parameter_tables
 from pod_engine.adjustment.weights import sigma_statistics
 from pod_engine.arcs.inputs import PositionInputs, Positions, Solution
 from pod_engine.arcs.positions import position_arc
-from pod_engine.arrays import AnyArray, norm
+from pod_engine.arrays import AnyArray, Flags, norm
+from pod_engine.checks import TOLERANCE_M
 from pod_engine.diagnostics import Diagnostic, Severity
+from pod_engine.dynamics.earth_models import EarthModels
 from pod_engine.dynamics.force_model import ForceModel
-from pod_engine.earth.orbit import AXES
+from pod_engine.earth.orbit import AXES, Orbit
+from pod_engine.earth.time import format_time, seconds_since
 from pod_engine.result import Findings, Series, Statistic
 
 _SUSPECT_LOSS = 0.2
@@ -33,26 +34,56 @@ _NOTABLE_OFFSET_M = 0.1
 
 
 def solve(inputs: PositionInputs, settings: PositionFitSettings) -> Solution:
-    """Fit each satellite on its own."""
+    """Return a dynamic orbit through each satellite's positions, with its error bound."""
     solution = Solution([], Findings())
     for given in inputs.satellites:
         fit, model = fit_one(given, inputs, settings)
-        arc, estimate = fit.arc, fit.solve(fit.orbit.probes())
-        orbit = written_orbit(
-            arc,
-            fit.orbit,
-            estimate.values,
-            estimate.row_variances[0],
-            arc.time_gps[fit.kept],
-            inputs.earth,
-            np.zeros(3),
-        )
-        sigma_m = np.column_stack([orbit.columns[f"sigma_{axis}_m"] for axis in AXES])
-        solution.orbits.append(replace(orbit, frame=arc.frame))
+        orbit, diagnostics = bounded_orbit(fit, model, inputs.earth)
+        solution.orbits.append(orbit)
         solution.findings.extend(fit_findings(fit, model))
-        solution.findings.extend(formal_error_findings(arc.name, arc.output_gps, sigma_m))
-        solution.attitude[arc.name] = arc.attitude
+        solution.findings.extend(formal_error_findings(orbit))
+        solution.findings.diagnostics += diagnostics
     return solution
+
+
+def bounded_orbit(
+    fit: PositionFit, model: ForceModel, earth: EarthModels
+) -> tuple[Orbit, list[Diagnostic]]:
+    """Return the fitted Earth-fixed orbit with its error bound, and the causes of a large one.
+
+    The bound covers three hypotheses: that the antenna moved, that the offset which was taken out
+    of the positions is real, and that the positions left out at an end of the arc are right.
+    """
+    arc, estimate = fit.arc, fit.solve(fit.orbit.probes())
+    values, variances = estimate.values, estimate.row_variances[0]
+    orbit = written_orbit(
+        arc, fit.orbit, values, variances, arc.time_gps[fit.kept], earth, np.zeros(3)
+    )
+    separation = dynamic_separation(
+        orbit, arc.spacecraft, fit.orbit, values, fit.forces, fit.thrust.windows, model
+    )
+    diagnostics = separation_diagnostics(
+        arc.name, separation, TOLERANCE_M, POSITION_CAUSES, may_name_antenna=False
+    )
+    leaving = leaving_at_the_ends(fit.kept)
+    output_s = seconds_since(orbit.time_gps, fit.orbit.grid.origin)
+    left_out_m = np.interp(output_s, arc.elapsed_s, norm(fit.residual_m) * leaving)
+    offset_m = float(norm(values[fit.offset_columns]))
+    distance_m = np.hypot(separation.distance_m, np.hypot(left_out_m, offset_m))
+    orbit = with_error_bound(orbit, orbit.columns["sigma_3d_m"], distance_m)
+    return replace(orbit, frame=arc.frame), diagnostics
+
+
+def leaving_at_the_ends(kept: Flags) -> Flags:
+    """Return which positions were left out in a run of two or more at an end of the arc.
+
+    Gross errors come singly, or the positions return to the orbit after them. Those that leave
+    together and stay away mean a burn or a fault.
+    """
+    leaving, rows = np.zeros(len(kept), bool), np.flatnonzero(kept)
+    for end in (slice(0, rows[0]), slice(rows[-1] + 1, None)):
+        leaving[end] = len(leaving[end]) > 1
+    return leaving
 
 
 def fit_one(
@@ -69,7 +100,7 @@ def fit_one(
 
 def fit_findings(fit: PositionFit, model: ForceModel) -> Findings:
     """Residuals, rejections, the noise that was found, and the force parameters."""
-    arc, name, spreads = fit.arc, fit.arc.name, fit.spreads
+    arc, name, variances = fit.arc, fit.arc.name, fit.components
     residual_m = fit.residual_m
     components = dict(zip(AXES, residual_m.T, strict=True)) | {"3d": norm(residual_m)}
     statistics = [
@@ -79,13 +110,13 @@ def fit_findings(fit: PositionFit, model: ForceModel) -> Findings:
     lost = int((~fit.kept).sum())
     statistics.append(Statistic.share(lost, len(fit.kept), name, "rejections", "positions"))
     kinds = ["white", *(f"{seconds / 60:g}-minute" for seconds in CORRELATIONS_S)]
-    for kind, sigmas in zip(kinds, spreads.errors, strict=True):
+    for kind, sigmas in zip(kinds, variances.errors, strict=True):
         named = {f"{kind} {axis}": sigma for axis, sigma in zip(AXES, sigmas, strict=True)}
         statistics += sigma_statistics(name, named)
-    named = {f"{axis} acceleration": sigma for axis, sigma in spreads.accelerations.items()}
+    named = {f"{axis} acceleration": sigma for axis, sigma in variances.accelerations.items()}
     statistics += sigma_statistics(name, named, "m/s²")
-    if spreads.drag.redundancy:
-        statistics += sigma_statistics(name, {"drag variation": spreads.drag}, "1")
+    if variances.drag.redundancy:
+        statistics += sigma_statistics(name, {"drag variation": variances.drag}, "1")
     columns: dict[str, AnyArray] = {"time_gps": arc.time_gps, "kept": fit.kept.astype(np.int64)}
     columns |= {f"{axis}_m": values for axis, values in components.items()}
     series = [Series(name, "position_residuals", columns)]
@@ -98,20 +129,32 @@ def fit_findings(fit: PositionFit, model: ForceModel) -> Findings:
 
 
 def _diagnostics(fit: PositionFit, model: ForceModel) -> list[Diagnostic]:
-    arc, spreads = fit.arc, fit.spreads
-    diagnostics = burn_diagnostics(arc.name, fit.orbit.grid.origin, fit.burns)
+    arc, variances = fit.arc, fit.components
+    diagnostics = adaptation_diagnostics(
+        arc.name, fit.orbit, fit.thrust, variances.accelerations, model, arc.position_m
+    )
     diagnostics += gap_diagnostics(arc.name, arc.time_gps[fit.kept])
-    if lost := int((~fit.kept).sum()):
+    if (leaving := leaving_at_the_ends(fit.kept)).any():
+        first, last = map(format_time, arc.time_gps[leaving][[0, -1]])
+        diagnostics.append(
+            Diagnostic.caution(
+                "end-positions-left-out",
+                f"{leaving.sum()} positions at an end of the arc of {arc.name}, between {first} "
+                f"and {last}, leave the fitted orbit together, by up to "
+                f"{norm(fit.residual_m)[leaving].max():,.2f} m. That is a burn or a fault.",
+            )
+        )
+    if lost := int((~fit.kept & ~leaving).sum()):
         diagnostics.append(
             Diagnostic(
                 "positions-left-out",
                 Severity.DOUBT if lost > _SUSPECT_LOSS * len(fit.kept) else Severity.NOTE,
                 f"{lost} of the {len(fit.kept)} fitted positions of {arc.name} were left out as "
-                f"gross errors; the worst is {norm(fit.residual_m).max():,.2f} m off.",
+                f"gross errors; the worst is {norm(fit.residual_m)[~leaving].max():,.2f} m off.",
             )
         )
     radial_m, _, cross_m = fit.estimate.values[fit.offset_columns]
-    if np.hypot(radial_m, cross_m) > max(_NOTABLE_OFFSET_M, float(spreads.error_m.min()) / 2):
+    if np.hypot(radial_m, cross_m) > max(_NOTABLE_OFFSET_M, float(variances.error_m.min()) / 2):
         diagnostics.append(
             Diagnostic.caution(
                 "positions-offset",
@@ -119,10 +162,5 @@ def _diagnostics(fit: PositionFit, model: ForceModel) -> list[Diagnostic]:
                 "across the track from a free orbit. That was taken out; an offset along the "
                 "track cannot be seen, and stays.",
             )
-        )
-    if spreads.widening > WIDENED:
-        needed_m_s2 = max(sigma.value for sigma in spreads.accelerations.values())
-        diagnostics.append(
-            widening_diagnostic(spreads.widening, needed_m_s2, model, arc.position_m)
         )
     return diagnostics

@@ -5,7 +5,8 @@ from pod_engine.adjustment.ambiguities.fixing import (
     ambiguities_setting,
     fix_single_receivers,
 )
-from pod_engine.adjustment.dynamic.fit import DynamicSettings, fit_dynamics, force_model
+from pod_engine.adjustment.batch import Adjustment
+from pod_engine.adjustment.dynamic.fit import DynamicMethodSettings, fit_dynamics, force_model
 from pod_engine.adjustment.dynamic.solution import (
     dynamic_solution,
 )
@@ -17,7 +18,7 @@ from pod_engine.result import Findings
 from pod_engine.settings import group
 
 
-class ReducedDynamicSettings(DynamicSettings):
+class ReducedDynamicSettings(DynamicMethodSettings):
     """Settings of the reduced-dynamic method."""
 
     ambiguities: Ambiguities = ambiguities_setting("fixed")
@@ -30,7 +31,8 @@ def solve(inputs: Inputs, settings: ReducedDynamicSettings) -> Solution:
     model = force_model(inputs, arcs, settings.forces)
     with inputs.progress.stage("Adjustment", 0.5):
         solved = map_concurrently(lambda arc: fit_dynamics([arc], model, settings), arcs)
-    fixed, findings = [False] * len(arcs), Findings()
+    fixed: list[Adjustment | None] = [None] * len(arcs)
+    findings = Findings()
     if settings.ambiguities == "fixed":
         with inputs.progress.stage("Integer fixing", 0.6):
             fits = [(own.adjustment, own.fit) for own in solved]

@@ -1,17 +1,25 @@
-"""Matches reference orbits to satellites, and records what a run read."""
+"""Gathers the evidence for a run, matches orbit files to satellites, and records what was read."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import PurePath
+
+import numpy as np
 
 from pod_engine.controls import controls
 from pod_engine.diagnostics import Diagnostic
+from pod_engine.dynamics.earth_models import EarthModels
 from pod_engine.earth.orbit import Orbit
+from pod_engine.earth.time import SECOND
 from pod_engine.errors import InputError
-from pod_engine.formats.contents import InputFile
+from pod_engine.formats.contents import OWN_AGENCY, InputFile, OrbitProduct
 from pod_engine.formats.files import Files
 from pod_engine.formats.reader import NEARLY_READ
 from pod_engine.result import InputRecord
 from pod_engine.runs.choice import Choice
+from pod_engine.spacecraft.catalogue import Spacecraft
+from pod_engine.spacecraft.fleet import Fleet
+from pod_engine.validation.evidence import Evidence, Reference
 from pod_engine.validation.orbit_files import (
     follow_one_another,
     join_arcs,
@@ -19,6 +27,8 @@ from pod_engine.validation.orbit_files import (
     tables_of_nobody,
 )
 
+_SEAM_S = 120.0
+_LARGEST_OVERLAP = 0.6  # of the shorter arc; near-real-time arcs overlap by half
 _EARTH_MODELS = (
     "earth-orientation",
     "gravity-field",
@@ -67,16 +77,112 @@ def match_arcs(
     return {name: arcs[name] for name in names if name in arcs}
 
 
-def match_references(files: Files, names: Sequence[str], choice: Choice) -> dict[str, Orbit]:
-    """The reference orbit of each satellite that has one."""
-    arcs = match_arcs(files, names, choice, "a reference orbit")
-    if files and (without := [name for name in names if name not in arcs]):
-        choice.diagnostics.append(
-            Diagnostic.note(
-                "reference-missing", f"No reference orbit was given for {', '.join(without)}."
-            )
+def gather_evidence(
+    files: Files,
+    reference_files: Files,
+    spacecraft: Mapping[str, Spacecraft],
+    fleet: Fleet,
+    earth: EarthModels,
+    further: Mapping[str, Files] | None = None,
+) -> Evidence:
+    """Return what these satellites' orbits can be checked against.
+
+    Reference files that cover the same time are different references, and the first given is the
+    main one. `further` holds more of them, under their centres' names. It is an InputError if the
+    reference files hold none of the satellites.
+    """
+    choice, names = Choice(files, fleet), list(spacecraft)
+    references = _references(reference_files, names, choice)
+    if reference_files and (without := [name for name in names if name not in references]):
+        text = f"No reference orbit was given for {', '.join(without)}."
+        choice.diagnostics.append(Diagnostic.note("reference-missing", text))
+    every_file = list(reference_files)
+    for centre, centre_files in (further or {}).items():
+        try:
+            found = _references(centre_files, names, choice)
+        except InputError as error:
+            text = f"The orbit of {centre} was not compared: {error}"
+            choice.diagnostics.append(Diagnostic.note("reference-unused", text))
+            continue
+        every_file += centre_files
+        for name, (reference, *_) in found.items():
+            references.setdefault(name, []).append(replace(reference, centre=centre))
+    choice.diagnostics += [
+        Diagnostic.note(
+            "several-references",
+            f"{name} has {len(several)} reference orbits. The check `reference` is against that of "
+            f"{several[0].centre}, and each of the others has rows of its own.",
         )
-    return {name: join_arcs(parts) for name, parts in arcs.items()}
+        for name, several in references.items()
+        if len(several) > 1
+    ]
+    return Evidence(
+        files.without(reference_files.orbits),
+        references,
+        dict(spacecraft),
+        choice.fleet,
+        earth,
+        Files(every_file),
+        choice.diagnostics,
+        choice.used_files,
+    )
+
+
+def is_podium_orbit(file: InputFile[object]) -> bool:
+    """Return whether Podium wrote this file. Its errors are those of Podium's next orbit too."""
+    return file.kind == "orbit" and file.agency == OWN_AGENCY
+
+
+def _references(files: Files, names: Sequence[str], choice: Choice) -> dict[str, list[Reference]]:
+    """Return each satellite's references, each joined from the arcs that continue one another."""
+    # An arc shares its array of positions with the file that it came from.
+    sources = {
+        id(orbit.position_m): (place, file)
+        for place, file in enumerate(files.orbits)
+        for orbit in file.content.orbits.values()
+    }
+    references: dict[str, list[Reference]] = {}
+    for name, arcs in match_arcs(files, names, choice, "a reference orbit").items():
+        chains: list[list[tuple[Orbit, InputFile[OrbitProduct]]]] = []
+        for arc in sorted(arcs, key=lambda arc: sources[id(arc.position_m)][0]):
+            link = arc, sources[id(arc.position_m)][1]
+            chain = next((c for c in chains if all(_continues(link, other) for other in c)), [])
+            chains += [] if chain else [chain]
+            chain.append(link)
+        for chain, centre in zip(chains, _centre_names([c[0][1] for c in chains]), strict=True):
+            joined = join_arcs(sorted((arc for arc, _ in chain), key=lambda arc: arc.time_gps[0]))
+            made_here = [file for _, file in chain if is_podium_orbit(file)]
+            references.setdefault(name, []).append(Reference(joined, centre, not made_here))
+            choice.diagnostics += [
+                Diagnostic.note(
+                    "reference-not-independent",
+                    "Podium made this reference orbit, so the comparison is not independent. It "
+                    "shows how well two solutions agree, not how accurate they are.",
+                ).of_file(file.path)
+                for file in made_here
+            ]
+    return references
+
+
+def _continues(
+    one: tuple[Orbit, InputFile[OrbitProduct]], other: tuple[Orbit, InputFile[OrbitProduct]]
+) -> bool:
+    """Return whether two arcs can be of one reference: they meet, or one centre overlaps them."""
+    starts, ends = np.array([one[0].time_gps[[0, -1]], other[0].time_gps[[0, -1]]]).T
+    overlap_s, shorter_s = (ends.min() - starts.max()) / SECOND, (ends - starts).min() / SECOND
+    if one[1].agency != other[1].agency:
+        return bool(overlap_s <= _SEAM_S)
+    return bool(overlap_s <= max(_SEAM_S, _LARGEST_OVERLAP * shorter_s))
+
+
+def _centre_names(first_files: Sequence[InputFile[OrbitProduct]]) -> list[str]:
+    """Name references by their agencies, else by their files' names, else by those and a number."""
+    agencies = [file.agency for file in first_files]
+    file_names = [PurePath(file.path).name for file in first_files]
+    for names in (agencies, file_names):
+        if all(names) and len(set(names)) == len(names):
+            return names
+    return [f"{name} ({number})" for number, name in enumerate(file_names, 1)]
 
 
 def describe_inputs(
@@ -92,14 +198,5 @@ def describe_inputs(
         for file in files
         for each in file.diagnostics
         if each.code == NEARLY_READ
-    ]
-    diagnostics += [
-        Diagnostic.note(
-            "maneuver-log-unused",
-            f"{file.path}: it logs the maneuvers of {file.satellites[0]}, which is not in this "
-            "run.",
-        )
-        for file, record in zip(files, records, strict=True)
-        if file.kind == "maneuvers" and not record.used
     ]
     return records, diagnostics, any(file.simulated for file in read)

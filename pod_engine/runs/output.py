@@ -96,6 +96,7 @@ def summary(result: Result) -> dict[str, Any]:
             for series in result.series
             if series.brief
         ],
+        "ranging_used": result.ranging_used,
         "settings": result.settings,
         "forces": result.forces,
         "spacecraft": [spacecraft.model_dump(mode="json") for spacecraft in result.spacecraft],

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pod_engine.arrays import Times
 from pod_engine.dynamics.user_forces import Force, checked_forces
 from pod_engine.errors import InputError
 from pod_engine.formats.files import Files
@@ -14,22 +13,17 @@ from pod_engine.progress import ProgressCallback
 from pod_engine.result import Result
 from pod_engine.runs.arguments import GivenSettings, Paths, as_paths
 from pod_engine.runs.assembly import Selection
+from pod_engine.runs.assessment import assess
 from pod_engine.runs.choice import Choice
-from pod_engine.runs.evidence import match_references
-from pod_engine.runs.own_orbits import label_own_references
+from pod_engine.runs.evidence import gather_evidence
 from pod_engine.runs.positions import assemble_positions, given_orbits
 from pod_engine.runs.registry import parse_settings
-from pod_engine.runs.solving import finished_result, reporting
+from pod_engine.runs.solving import reporting, unassessed_result, with_declared_burns
 from pod_engine.runs.user_forces import solve_with_forces
 from pod_engine.settings import group
 from pod_engine.spacecraft.catalogue import Spacecraft
 from pod_engine.spacecraft.fleet import Fleet
-from pod_engine.validation.evidence import Evidence
-from pod_engine.validation.laser.check import compare_with_laser, select_laser_data
-from pod_engine.validation.maneuvers.check import known_maneuver_ends
-from pod_engine.validation.prediction import compare_prediction
 from pod_engine.validation.settings import ValidationSettings
-from pod_engine.validation.subsets import Conditions
 
 LONGEST_HOURS = 14 * 24
 
@@ -84,26 +78,16 @@ def predict(
             end = given.time_gps[np.isfinite(given.position_m[:, 0])][-1]
             start = max(given.time_gps[0], end - np.timedelta64(8, "D"))
             inputs = assemble_positions({name: given}, choice, Selection((), start, end), stages)
-            known = match_references(reference_files, [name], choice)
             body = {name: inputs.satellites[0].spacecraft}
-            evidence = Evidence(
-                choice.files, known, body, choice.fleet, inputs.earth, used_files=choice.used_files
-            )
-        ends_gps: Times = known_maneuver_ends(given, evidence, parsed.validation.maneuvers)
-        added = checked_forces(forces, [name], fleet.name)
+            evidence = gather_evidence(choice.files, reference_files, body, fleet, inputs.earth)
         solution = solve_with_forces(
-            lambda told: method.predict(told, hours, parsed, ends_gps), inputs, added
+            lambda given: method.predict(given, hours, parsed),
+            with_declared_burns(inputs, evidence, parsed.validation),
+            checked_forces(forces, [name], fleet.name),
+        )
+        span, read = tuple(solution.orbits[0].time_gps[[0, -1]]), [*orbit_files, *files]
+        result = unassessed_result(
+            "predict", span, parsed, read, choice, solution, stages, evidence
         )
         with stages.stage("Validation", 0.85):
-            (predicted,), findings = solution.orbits, solution.findings
-            evidence.attitude.update(solution.attitude)
-            findings.extend(compare_prediction(predicted, known.get(name)))
-            slr = parsed.validation.slr
-            for data in select_laser_data(
-                [predicted], evidence, slr, findings.diagnostics
-            ).values():
-                findings.extend(compare_with_laser(predicted, data, slr, Conditions()))
-    label_own_references(findings, reference_files, [name], fleet)
-    span = predicted.time_gps[0], predicted.time_gps[-1]
-    every_file = [*orbit_files, *files, *reference_files]
-    return finished_result("predict", span, parsed, every_file, choice, solution, stages, evidence)
+            return assess(result, evidence)

@@ -10,11 +10,11 @@ from pydantic import ValidationError, create_model
 from pydantic.fields import FieldInfo
 
 from pod_engine.arcs.inputs import Inputs, PositionInputs, Solution
+from pod_engine.checks import KINEMATIC_TOLERANCE_M, TOLERANCE_M
 from pod_engine.errors import InputError
 from pod_engine.runs import loaders, presets
 from pod_engine.settings import Settings, group
 from pod_engine.validation.settings import FilterValidationSettings, ValidationSettings
-from pod_engine.validation.verdict import TOLERANCE_M
 
 Model = TypeVar("Model", bound=Settings)
 
@@ -42,7 +42,7 @@ class Method:
     needs_clocks: bool = True
     validation: type[ValidationSettings] = ValidationSettings
     tolerance_m: float = TOLERANCE_M
-    """The most that an independent check may show, for the verdict to be good."""
+    """The largest error bound, and difference from evidence, with which the verdict is good."""
     from_positions: bool = False
     """It takes orbit files in place of observations, and needs no GNSS products."""
     causal: bool = False
@@ -77,7 +77,7 @@ METHODS = {
             "kinematic",
             "A position at every epoch from GPS alone, free of any force model.",
             loaders.kinematic,
-            tolerance_m=2 * TOLERANCE_M,
+            tolerance_m=KINEMATIC_TOLERANCE_M,
             presets={
                 "Luo et al. (2022)": presets.LUO_KINEMATIC,
                 "Jin et al. (2022)": presets.JIN_KINEMATIC,
@@ -110,7 +110,7 @@ METHODS = {
             "relative-kinematic",
             "A baseline at every epoch from double differences, free of any force model.",
             loaders.relative_kinematic,
-            tolerance_m=2 * TOLERANCE_M,
+            tolerance_m=KINEMATIC_TOLERANCE_M,
             validation=FilterValidationSettings,
             min_satellites=2,
             presets={

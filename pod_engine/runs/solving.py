@@ -1,9 +1,9 @@
 """The engine's entry points. The command line and the platform's workers both call these."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from pod_engine.compiled import on_first_compilation
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.earth_models import earth_models
 from pod_engine.dynamics.user_forces import Force, checked_forces
-from pod_engine.earth.orbit import Orbit
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile
 from pod_engine.formats.files import Files
@@ -21,20 +20,21 @@ from pod_engine.progress import Progress, ProgressCallback
 from pod_engine.result import Findings, Result
 from pod_engine.runs.arguments import GivenSettings, Instant, Paths, as_instant, as_paths
 from pod_engine.runs.assembly import Selection, assemble, ranging_to_use, read_inputs
+from pod_engine.runs.assessment import assess
 from pod_engine.runs.choice import Choice
-from pod_engine.runs.evidence import describe_inputs, match_arcs, match_references
-from pod_engine.runs.own_orbits import label_own_references
+from pod_engine.runs.evidence import describe_inputs, gather_evidence, match_arcs
 from pod_engine.runs.positions import assemble_positions, given_orbits
 from pod_engine.runs.registry import VALIDATION_SETTINGS, find_method, parse_settings
 from pod_engine.runs.user_forces import solve_with_forces
 from pod_engine.settings import Settings
 from pod_engine.spacecraft.catalogue import Spacecraft
 from pod_engine.spacecraft.fleet import Fleet
-from pod_engine.validation.checks import Evidence, run_checks
+from pod_engine.validation.evidence import Evidence
+from pod_engine.validation.maneuvers.check import declared_burns
 from pod_engine.validation.orbit_files import join_arcs
-from pod_engine.validation.verdict import check_diagnostics
+from pod_engine.validation.settings import ValidationSettings
 
-_NOTABLY_INCOMPLETE = 0.95
+AnyInputs = TypeVar("AnyInputs", bound=Inputs | PositionInputs)
 
 
 def solve(
@@ -91,7 +91,7 @@ def solve(
             else:
                 inputs = assemble(choice, selection, stages, clocks=chosen.needs_clocks)
                 solved = {receiver.name: receiver.spacecraft for receiver in inputs.receivers}
-            known_orbits = match_references(reference_files, list(solved), choice)
+            evidence = gather_evidence(files, reference_files, solved, fleet, inputs.earth)
         if len(solved) < chosen.min_satellites:
             raise InputError(
                 f"The {method} method needs at least {chosen.min_satellites} satellites, and only "
@@ -102,38 +102,19 @@ def solve(
         if isinstance(inputs, Inputs) and getattr(parsed, "use_ranging", False):
             ranging = ranging_to_use(choice, inputs, screened=not chosen.causal)
             inputs = replace(inputs, ranging=ranging)
-        added = checked_forces(forces, list(solved), fleet.name)
         solution = solve_with_forces(
-            lambda given: chosen.solve(given, parsed), inputs, added, iterate=not chosen.causal
+            lambda given: chosen.solve(given, parsed),
+            with_declared_burns(inputs, evidence, parsed.validation),
+            checked_forces(forces, list(solved), fleet.name),
+            iterate=not chosen.causal,
         )
+        span, used = (inputs.start, inputs.end), sorted({each.instrument for each in ranging})
+        result = unassessed_result(method, span, parsed, files, choice, solution, stages, evidence)
+        if used:
+            solutions = ["", *sorted(solution.variants_with_ranging)]
+            result = replace(result, ranging_used=dict.fromkeys(solutions, used))
         with stages.stage("Validation", 0.85):
-            evidence = Evidence(
-                files.without(reference_files.orbits),
-                known_orbits,
-                solved,
-                fleet,
-                inputs.earth,
-                solution.attitude,
-                choice.used_files,
-            )
-            checked = run_checks(
-                solution.orbits,
-                evidence,
-                parsed.validation,
-                ranging_used={own.instrument for own in ranging},
-                variants=solution.variants,
-                variants_with_ranging=solution.variants_with_ranging,
-            )
-    label_own_references(checked, reference_files, solved, fleet)
-    solution.findings.extend(checked)
-    solution.findings.diagnostics += _unsolved_diagnostics(solution.orbits)
-    solution.findings.diagnostics += check_diagnostics(
-        solution.findings.statistics, chosen.tolerance_m
-    )
-    span = inputs.start, inputs.end
-    return finished_result(
-        method, span, parsed, [*files, *reference_files], choice, solution, stages, evidence
-    )
+            return assess(result, evidence)
 
 
 def validate(
@@ -175,25 +156,16 @@ def validate(
             if not orbit_files:
                 raise InputError("No orbit was given. Name the orbit file to check.")
             arcs = match_arcs(orbit_files, [body.name], choice, "the orbit")
-            own = join_arcs(arcs[body.name])
-            known_orbits = match_references(reference_files, [body.name], choice)
+            joined = join_arcs(arcs[body.name])
+            bodies = {body.name: body.on(joined.time_gps[0])}
+            evidence = gather_evidence(files, reference_files, bodies, fleet, earth_models(files))
+        span, solution = (joined.time_gps[0], joined.time_gps[-1]), Solution([joined], Findings())
+        read = [*orbit_files, *files]
+        result = unassessed_result(
+            "validate", span, parsed, read, choice, solution, stages, evidence
+        )
         with stages.stage("Validation", 0.3):
-            evidence = Evidence(
-                files.without(reference_files.orbits),
-                known_orbits,
-                {body.name: body.on(own.time_gps[0])},
-                fleet,
-                earth_models(files),
-                {},
-                choice.used_files,
-                arcs,
-            )
-            solution = Solution([own], run_checks([own], evidence, parsed.validation))
-    label_own_references(solution.findings, reference_files, [body.name], fleet)
-    solution.findings.diagnostics += check_diagnostics(solution.findings.statistics)
-    span = own.time_gps[0], own.time_gps[-1]
-    every_file = [*orbit_files, *files, *reference_files]
-    return finished_result("validate", span, parsed, every_file, choice, solution, stages, evidence)
+            return assess(result, replace(evidence, arcs=arcs))
 
 
 def inspect(paths: Paths) -> list[InputFile[Any]]:
@@ -217,29 +189,37 @@ def reporting(callback: ProgressCallback | None) -> Iterator[Progress]:
         yield stages
 
 
-def _unsolved_diagnostics(orbits: Sequence[Orbit]) -> list[Diagnostic]:
-    shares = {orbit.satellite: np.isfinite(orbit.position_m[:, 0]).mean() for orbit in orbits}
-    return [
-        Diagnostic.doubt(
-            "epochs-unsolved", f"Only {share:.0%} of the epochs of {name} have a position."
+def with_declared_burns(
+    inputs: AnyInputs, evidence: Evidence, settings: ValidationSettings
+) -> AnyInputs:
+    """Return the inputs with the times of the burns that the user or a log tells of.
+
+    Only their times reach a method. The velocity changes in a log stay evidence.
+    """
+    field = "receivers" if isinstance(inputs, Inputs) else "satellites"
+    told = [
+        replace(
+            each,
+            declared_burns_gps=declared_burns(each.spacecraft.name, evidence, settings.maneuvers),
         )
-        for name, share in shares.items()
-        if share < _NOTABLY_INCOMPLETE
+        for each in getattr(inputs, field)
     ]
+    changes: dict[str, Any] = {field: tuple(told)}
+    return replace(inputs, **changes)
 
 
-def finished_result(
+def unassessed_result(
     method: str,
     span: tuple[np.datetime64, np.datetime64],
     settings: Settings,
-    files: Sequence[InputFile[object]],
+    files: Iterable[InputFile[object]],
     choice: Choice,
     solution: Solution,
     stages: Progress,
     evidence: Evidence,
 ) -> Result:
-    """Put a solution together with the account of its inputs."""
-    records, file_diagnostics, simulated = describe_inputs(files, choice.used_files)
+    """Return a solution with the account of its inputs, before any check is made."""
+    records, file_diagnostics, simulated = describe_inputs(list(files), choice.used_files)
     findings = Findings(diagnostics=file_diagnostics + choice.diagnostics)
     findings.extend(solution.findings)
     if (own := choice.fleet.own) and not any(map(choice.fleet.is_own, evidence.spacecraft)):
@@ -266,4 +246,5 @@ def finished_result(
         orientation=evidence.earth.orientation,
         forces=solution.forces,
         diagnostics=findings.diagnostics,
+        variants=solution.variants,
     )

@@ -1,12 +1,13 @@
 """Runs every check that the evidence allows."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
 import numpy as np
 
+from pod_engine.checks import check_named
 from pod_engine.constants import SETTLING_S
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
@@ -23,16 +24,14 @@ from pod_engine.validation.ranging.data import Ranging, select_ranging
 from pod_engine.validation.reference import (
     compare_baseline,
     compare_with_dynamics,
+    compare_with_further_references,
     compare_with_reference,
 )
 from pod_engine.validation.settings import ValidationSettings
 from pod_engine.validation.solar_activity import solar_activity
 from pod_engine.validation.subsets import Conditions
-from pod_engine.validation.variants import gain_tables
 
 __all__ = ["Evidence", "ValidationSettings", "run_checks"]
-
-_MEASURES = ("reference", "ranging", "slr", "overlap")
 
 
 def run_checks(
@@ -40,18 +39,19 @@ def run_checks(
     evidence: Evidence,
     settings: ValidationSettings,
     *,
-    ranging_used: Collection[str] = (),
-    variants: dict[str, list[Orbit]] | None = None,
-    variants_with_ranging: frozenset[str] = frozenset(),
+    ranging_used: Mapping[str, Collection[str]] | None = None,
+    variants: Mapping[str, list[Orbit]] | None = None,
 ) -> Findings:
     """Check the orbits. A variant's checks and series are named `check/variant`.
 
-    `ranging_used` holds the instruments whose ranges went into the solution.
+    `ranging_used` holds the instruments whose ranges went into each variant, and under "" those of
+    the main solution.
     """
-    findings, conditions = Findings(), Conditions()
+    findings, conditions, ranging_used = Findings(), Conditions(), ranging_used or {}
     main = {orbit.satellite: orbit for orbit in orbits}
+    evidence = replace(evidence, orbits=main)
     ranging, partners = _ranging(list(main), evidence, findings.diagnostics)
-    names = [check_name(one, ranging, ranging_used) for one in ranging]
+    names = [check_name(one, ranging, ranging_used.get("", ())) for one in ranging]
     for name, orbit in (main | partners).items():
         light = illumination(orbit, evidence.earth)
         conditions.eclipses_gps[name] = light.eclipses_gps
@@ -71,7 +71,7 @@ def run_checks(
 
     def measure(solution: Sequence[Orbit], used: Collection[str]) -> Findings:
         found = _against_references(solution, evidence, conditions)
-        found.extend(convergence(solution, evidence.references))
+        found.extend(convergence(solution, evidence.main_references))
         known = partners | {orbit.satellite: orbit for orbit in solution}
         for one, check in zip(ranging, names, strict=True):
             if set(one.satellites) <= set(known):
@@ -83,9 +83,9 @@ def run_checks(
                 found.extend(compare_with_laser(orbit, data, settings.slr, conditions))
         return found
 
-    findings.extend(measure(orbits, ranging_used))
+    findings.extend(measure(orbits, ranging_used.get("", ())))
     for variant, others in (variants or {}).items():
-        own = measure(others, ranging_used if variant in variants_with_ranging else ())
+        own = measure(others, ranging_used.get(variant, ()))
         findings.statistics += [replace(s, check=f"{s.check}/{variant}") for s in own.statistics]
         findings.series += [
             replace(s, name=f"{s.name}/{variant}") for s in own.series if not s.brief
@@ -94,8 +94,12 @@ def run_checks(
         orbit = main[dynamic.satellite]
         subsets = conditions.subsets([orbit.satellite], orbit.time_gps)
         findings.extend(compare_with_dynamics(orbit, dynamic, subsets))
-    findings.series += gain_tables(findings.statistics)
-    if evidence.arcs and not any(row.check.startswith(_MEASURES) for row in findings.statistics):
+    for orbit in orbits:
+        subsets = conditions.subsets([orbit.satellite], orbit.time_gps)
+        further = evidence.references.get(orbit.satellite, [])[1:]
+        findings.extend(compare_with_further_references(orbit, further, subsets))
+    checked = {check_named(row.check) for row in findings.statistics if row.count}
+    if evidence.arcs and not any(check.judged or check.name == "overlap" for check in checked):
         findings.diagnostics.append(
             Diagnostic.doubt(
                 "nothing-to-check",
@@ -130,7 +134,7 @@ def _ranging(
 def _against_references(
     orbits: Sequence[Orbit], evidence: Evidence, conditions: Conditions
 ) -> Findings:
-    findings, references = Findings(), evidence.references
+    findings, references = Findings(), evidence.main_references
     for orbit in orbits:
         name, solved = orbit.satellite, int(np.isfinite(orbit.position_m[:, 0]).sum())
         findings.statistics.append(

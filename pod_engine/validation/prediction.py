@@ -15,12 +15,14 @@ _SURPRISING_SIGMAS = 3.0
 
 
 def compare_prediction(predicted: Orbit, reference: Orbit | None) -> Findings:
-    """Each subset is the five minutes around a time ahead."""
+    """Return the formal and the true error, at the end and within minutes of each time ahead."""
     name, time_gps = predicted.satellite, predicted.time_gps
     ahead_s = seconds_since(time_gps, time_gps[0])
     sigma_m = predicted.columns.get("sigma_3d_m", np.full(len(time_gps), np.nan))
     reach_s = max(_WINDOW_S, typical_step_s(time_gps) / 2)
     subsets = {key: np.abs(ahead_s - 3600 * hours) <= reach_s for key, hours in HOURS_AHEAD.items()}
+    reached = {key: chosen for key, chosen in subsets.items() if chosen.any()}
+    end = {_span_label(ahead_s[-1]): ahead_s == ahead_s[-1]}
     errors_m = {}
     if reference is not None:
         difference_m = predicted.position_m - states_at(reference, time_gps)[0]
@@ -30,7 +32,7 @@ def compare_prediction(predicted: Orbit, reference: Orbit | None) -> Findings:
     statistics = [
         Statistic.of(values[chosen], name, check, component, subset=subset)
         for check, component, values in checked
-        for subset, chosen in {"all": ahead_s >= 0, **subsets}.items()
+        for subset, chosen in ({"all": ahead_s >= 0} | end | reached).items()
         if np.isfinite(values[chosen]).any()
     ]
     columns = {"time_gps": time_gps, "hours_ahead": ahead_s / 3600, "sigma_3d_m": sigma_m}
@@ -58,3 +60,11 @@ def compare_prediction(predicted: Orbit, reference: Orbit | None) -> Findings:
             )
         )
     return findings
+
+
+def _span_label(span_s: float) -> str:
+    """Return the subset of the prediction's end: a usual time ahead if it is one, else hours."""
+    for label, hours in HOURS_AHEAD.items():
+        if abs(span_s - 3600 * hours) <= _WINDOW_S:
+            return label
+    return f"{round(span_s / 3600, 2):g} h"

@@ -1,14 +1,17 @@
 """An orbit against another solution of the same satellite."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from pod_engine.arrays import Flags
+from pod_engine.checks import FURTHER_REFERENCE
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import format_time
 from pod_engine.result import Findings
+from pod_engine.validation.evidence import Reference
 from pod_engine.validation.orbit_differences import (
     NOTABLE_SHORTFALL,
     components_of,
@@ -37,6 +40,32 @@ def compare_with_reference(orbit: Orbit, reference: Orbit, subsets: dict[str, Fl
     components = components_of(difference_m, orbit.time_gps, reference, orbit)
     findings = difference_findings(name, "reference", orbit.time_gps, components, subsets)
     findings.diagnostics += diagnostics
+    return findings
+
+
+def compare_with_further_references(
+    orbit: Orbit, references: Sequence[Reference], subsets: dict[str, Flags]
+) -> Findings:
+    """Return the rows of the check `reference-centre`, with each centre's name as its subset.
+
+    A filter's cold start is left out.
+    """
+    findings, subset = Findings(), "settled" if "settled" in subsets else "all"
+    for reference in references:
+        rows = compare_with_reference(orbit, reference.orbit, subsets).statistics
+        findings.statistics += [
+            replace(
+                row,
+                check=FURTHER_REFERENCE,
+                subset=reference.centre,
+                independent=reference.independent,
+            )
+            for row in rows
+            if row.subset == subset
+        ]
+        if not rows:
+            text = f"The orbit of {reference.centre} does not cover that of {orbit.satellite}."
+            findings.diagnostics.append(Diagnostic.note("reference-unused", text))
     return findings
 
 

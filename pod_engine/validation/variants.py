@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pod_engine.checks import check_named
 from pod_engine.result import Series, Statistic
 
-_COMPARED = ("reference", "baseline", "slr", "ranging", "convergence")
 _COMPONENTS = ("radial", "along", "cross", "3d", "range", "range_rate")
 _LABELS = ("variant", "check", "subset", "component", "unit")
 _TITLES = (*_LABELS, "main_rms", "variant_rms", "gain_percent", "independent")
@@ -19,7 +19,7 @@ def gain_tables(statistics: Sequence[Statistic]) -> list[Series]:
     for other in statistics:
         check, _, variant = other.check.partition("/")
         own = main.get((other.subject, check, other.subset, other.component))
-        wanted = variant and check.partition("-")[0] in _COMPARED and other.component in _COMPONENTS
+        wanted = variant and check_named(check).evidence and other.component in _COMPONENTS
         if wanted and own and own.rms is not None and other.rms:
             labels = variant, check, other.subset, other.component, other.unit
             gain = 100 * (1 - own.rms / other.rms)

@@ -138,7 +138,7 @@ def with_earth_orientation(year, day, folder):
 
 def test_space_weather_is_called_predicted_and_past_its_table_refused(day, tmp_path):
     assert diagnosed(
-        pod_engine.solve(with_earth_orientation(2070, day, tmp_path)), "earth-orientation-predicted"
+        pod_engine.solve(with_earth_orientation(2070, day, tmp_path)), "space-weather-predicted"
     )
     with pytest.raises(InputError, match=r"No space weather for 2098.* covers 1980-01-01 to 2096"):
         pod_engine.solve(with_earth_orientation(2098, day, tmp_path))

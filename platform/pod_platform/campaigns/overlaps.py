@@ -36,7 +36,7 @@ def compare_days(earlier: Run, later: Run) -> Overlap:
             if not (before and after):
                 continue
             ((name, arcs),) = orbits_by_satellite(after.orbits, fleet).items()
-            evidence = Evidence(before, {}, {}, fleet, earth_models([]), {}, set())
+            evidence = Evidence(before, {}, {}, fleet, earth_models([]))
             findings = compare_adjacent_arcs(join_arcs(arcs), evidence)
         except (InputError, storage.StoreError) as error:
             text = f"{satellite} was not compared with the day before: {error}"

@@ -12,7 +12,7 @@ from pod_engine.formats.contents import ClockProduct, CodeBiases, InputFile, Orb
 from pod_engine.formats.reader import read_bytes
 from pod_engine.formats.text.unpacking import Unpacker
 from pod_engine.formats.tracking import RangeSeries
-from pod_engine.runs.own_orbits import is_own_orbit
+from pod_engine.runs.evidence import is_podium_orbit
 from pod_engine.spacecraft.antenna import Antenna
 from pod_engine.spacecraft.catalogue import name_key
 from pod_platform.products.categories import (
@@ -77,7 +77,7 @@ def describe(member: Member) -> dict[str, Any]:
         "epochs": file.epochs,
         "agency": printable(file.agency).strip(),
         "simulated": file.simulated,
-        "own": is_own_orbit(file),
+        "own": is_podium_orbit(file),
         "warnings": [printable(warning) for warning in file.warnings],
     }
 

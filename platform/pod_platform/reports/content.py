@@ -10,9 +10,17 @@ from typing import Any
 import numpy as np
 from django.utils import timezone
 
+from pod_engine.checks import FURTHER_REFERENCE
 from pod_engine.validation.laser.offsets import fit_offsets
 from pod_engine.version import VERSION
-from pod_platform.dashboards.history.charts import CHARTS, LIGHT, REQUIRED, STATIONS, Chart
+from pod_platform.dashboards.history.charts import (
+    CHARTS,
+    HEADLINE_CHARTS,
+    LIGHT,
+    REQUIRED,
+    STATIONS,
+    Chart,
+)
 from pod_platform.dashboards.history.days import History, Line, Point, read_histories
 from pod_platform.dashboards.history.pooling import pool
 from pod_platform.missions.models import Exclusion, Mission, Satellite
@@ -21,27 +29,28 @@ from pod_platform.runs.delivery.reading import SatelliteDays
 from pod_platform.runs.delivery.rule import DayRun
 from pod_platform.runs.laser import laser_sums
 from pod_platform.runs.models import InputRole, RunInput, Series
-from pod_platform.runs.plan import CENTRES_CHECK
 from pod_platform.web import times
 
 Record = dict[str, Any]
 _AXES = ("radial", "along", "cross", "3d")
+(_SOLVED,) = (chart for chart in HEADLINE_CHARTS if chart.check == "epochs")
 _ACCURACY = [
     chart
     for chart in CHARTS
-    if chart.key in (*REQUIRED, "baseline", "phase", "narrow-lanes", "jump")
+    if (chart in HEADLINE_CHARTS and chart is not _SOLVED)
+    or chart.key == "jump"
     or chart.check == "prediction"
 ]
 _RANGING = [
     chart for chart in CHARTS if chart.check.startswith("ranging") and chart.measure == "std"
 ]
 _REFERENCE = [Chart("main", "", "reference", axis) for axis in _AXES]
-_CENTRES = [Chart("centres", "", CENTRES_CHECK, axis, subsets=()) for axis in _AXES]
+_CENTRES = [Chart("centres", "", FURTHER_REFERENCE, axis, subsets=()) for axis in _AXES]
 _BY_LIGHT = [
     *(chart for chart in CHARTS if chart.subsets == LIGHT),
     Chart("slr-light", "SLR by light, RMS", "slr", "range", subsets=LIGHT),
 ]
-_SOLVED = Chart("solved", "", "epochs", "solved", "mean", "share")
+
 _CHARTS = list(
     dict.fromkeys([*_ACCURACY, *_RANGING, *_REFERENCE, *_CENTRES, *_BY_LIGHT, _SOLVED, STATIONS])
 )

@@ -1,5 +1,6 @@
 """Runs side by side: the settings that differ, the statistics, and the orbits' differences."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,11 +9,12 @@ import numpy as np
 
 from pod_engine import result as engine
 from pod_engine.arrays import Floats, Times
+from pod_engine.checks import TIME_AHEAD
 from pod_engine.earth.orbit import orbital_axes, spin_velocity_m_s
 from pod_engine.earth.time import seconds_since
 from pod_engine.errors import InputError
 from pod_engine.spacecraft.catalogue import name_key
-from pod_platform.runs.headlines import HEADLINES, SUBSET_LABELS, in_reading_order
+from pod_platform.runs.headlines import HEADLINE_ROWS, WHOLE_ARC, in_reading_order
 from pod_platform.runs.models import Run, Series, Statistic
 from pod_platform.runs.series_files import ORBIT_SERIES, load, plain
 from pod_platform.web.model_fields import flatten
@@ -20,12 +22,7 @@ from pod_platform.web.times import describe_span
 
 MAX_RUNS = 8
 MAX_PLOTTED_EPOCHS = 3000
-_LEADING = {
-    *HEADLINES,
-    ("residuals", "code"),
-    ("ambiguities", "narrow lane fixed"),
-    ("epochs", "solved"),
-}
+_LEADING = {*HEADLINE_ROWS, ("residuals", "code")}
 AXES = {"radial": "Radial", "along": "Along-track", "cross": "Cross-track"}
 
 
@@ -68,8 +65,8 @@ class StatisticRow:
     @property
     def leads(self) -> bool:
         """One of the main figures, in which the runs differ."""
-        is_main = (self.check, self.component) in _LEADING and self.subset in SUBSET_LABELS
-        return is_main and any(self.differences)
+        is_whole = self.subset in WHOLE_ARC or bool(re.match(TIME_AHEAD, self.subset))
+        return (self.check, self.component) in _LEADING and is_whole and any(self.differences)
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,23 @@
 """Which of the engine's functions a run calls, and with what."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pod_engine
 from pod_engine.diagnostics import Diagnostic
-from pod_engine.errors import InputError
 from pod_engine.progress import ProgressCallback
 from pod_engine.result import Result
-from pod_engine.runs.rechecking import checked_again, checks_of
+from pod_engine.runs.rechecking import recheck
 from pod_platform.missions.models import Satellite
 from pod_platform.products.models import Product
 from pod_platform.runs.choice import OF_ONE_AGENCY, centre_of
 from pod_platform.runs.methods import PREDICT, VALIDATE
 from pod_platform.runs.models import Descent, InputRole, OutputFile, Run
-from pod_platform.runs.outputs import REPORT, SUMMARY, load_result
-from pod_platform.runs.plan import CENTRES_CHECK, Picks, evidence_in, picks_of
+from pod_platform.runs.outputs import REPORT, SUMMARY
+from pod_platform.runs.plan import Picks, evidence_in, picks_of
+from pod_platform.runs.stored_result import load_result
 from pod_platform.web import times
 from pod_platform.web.storage import LostFileError
 
@@ -25,30 +25,27 @@ Fetch = Callable[[Iterable[Product | OutputFile]], list[Path]]
 _ONLY_FOR_SOLVING = (*OF_ONE_AGENCY, "observations", "navigation", "antenna", "code-bias")
 
 
-def compute(
-    run: Run, fetch: Fetch, progress: ProgressCallback, tidy: Callable[[str], str]
-) -> tuple[Result, dict[str, bytes]]:
-    """The result, and the files that it takes over unchanged from an earlier run."""
+def compute(run: Run, fetch: Fetch, progress: ProgressCallback) -> tuple[Result, dict[str, bytes]]:
+    """Return the run's result, and the files that it takes over unchanged from an earlier run."""
     picks = picks_of(run)
     earlier, kept_files, notes = _stored_result(run)
     if earlier is not None and run.source is not None:
         progress(f"Checking the orbits of run {run.source_id} against the new data", 0.2)
-        result = _checked_again(run.source, earlier, picks, fetch, tidy)
-    elif run.method == PREDICT:
-        result = _predicted(run, picks, fetch, progress)
+        result = _without_withdrawn_inputs(earlier, picks_of(run.source), picks)
     else:
-        result = _solved(run, picks, fetch, progress)
-    result = result.with_diagnostics([*result.diagnostics, *notes])
-    return _with_other_centres(result, picks[InputRole.CENTRE], fetch), kept_files
+        result = (_predicted if run.method == PREDICT else _solved)(run, picks, fetch, progress)
+    if earlier is not None or picks[InputRole.CENTRE]:
+        result = _rechecked(result, run, picks, fetch)
+    return result.with_diagnostics([*result.diagnostics, *notes]), kept_files
 
 
 def _stored_result(run: Run) -> tuple[Result | None, dict[str, bytes], list[Diagnostic]]:
     """Return the result that a recheck builds on, and the files that it takes over unchanged.
 
     If part of that result is gone, the recheck becomes a new solution of the same inputs, and a
-    note says so. Any other run builds on nothing.
+    note says so. Any other run builds on nothing, and a validation reads its orbit again.
     """
-    if run.descent != Descent.RECHECK:
+    if run.descent != Descent.RECHECK or run.method == VALIDATE:
         return None, {}, []
     cause = "has been thinned or deleted"
     if (source := run.source) is not None:
@@ -117,35 +114,23 @@ def _predicted(run: Run, picks: Picks, fetch: Fetch, progress: ProgressCallback)
     return replace(results[0], inputs=list({r.sha256: r for r in records}.values()), **joined)
 
 
-def _checked_again(
-    source: Run, result: Result, picks: Picks, fetch: Fetch, tidy: Callable[[str], str]
-) -> Result:
-    def paths(given: Picks) -> tuple[list[Path], list[Path]]:
-        inputs = (p for p in given[InputRole.INPUT] if p.category not in _ONLY_FOR_SOLVING)
-        return fetch(inputs), fetch(given[InputRole.REFERENCE])
+def _rechecked(result: Result, run: Run, picks: Picks, fetch: Fetch) -> Result:
+    """Return the result assessed against all of the run's evidence, further centres included."""
+    others = picks[InputRole.CENTRE]
+    return recheck(
+        result,
+        fetch(p for p in picks[InputRole.INPUT] if p.category not in _ONLY_FOR_SOLVING),
+        references=fetch(picks[InputRole.REFERENCE]),
+        centres={
+            centre: fetch(p for p in others if centre_of(p) == centre)
+            for centre in dict.fromkeys(map(centre_of, others))
+        },
+        spacecraft=run.own_spacecraft,
+    )
 
-    earlier = picks_of(source)
-    before, after = evidence_in(earlier), evidence_in(picks)
-    renewed = [family for family in after if after[family] != before[family]]
-    others = [row for row in result.statistics if row.check == CENTRES_CHECK]
-    result = replace(result, statistics=[row for row in result.statistics if row not in others])
-    return checked_again(result, renewed, paths(earlier), paths(picks), tidy)
 
-
-def _with_other_centres(result: Result, orbits: Sequence[Product], fetch: Fetch) -> Result:
-    """Each further centre's comparison, with the centre's name as its subset."""
-    rows, diagnostics = list(result.statistics), list(result.diagnostics)
-    for centre in dict.fromkeys(map(centre_of, orbits)):
-        try:
-            findings, _ = checks_of(result, (), fetch(p for p in orbits if centre_of(p) == centre))
-        except InputError as error:
-            text = f"The orbit of {centre} was not compared: {error}"
-            diagnostics.append(Diagnostic.note("reference-unused", text))
-            continue
-        settled = any(row.subset == "settled" for row in findings.statistics)
-        rows += [
-            replace(row, check=CENTRES_CHECK, subset=centre)
-            for row in findings.statistics
-            if (row.check, row.subset) == ("reference", "settled" if settled else "all")
-        ]
-    return replace(result, statistics=rows).with_diagnostics(diagnostics)
+def _without_withdrawn_inputs(result: Result, earlier: Picks, later: Picks) -> Result:
+    """Return the result without the records of evidence that its recheck no longer has."""
+    before, after = (set().union(*evidence_in(picks).values()) for picks in (earlier, later))
+    gone = {product.sha256 for product in before - after}
+    return replace(result, inputs=[record for record in result.inputs if record.sha256 not in gone])

@@ -50,7 +50,7 @@ def execute(run: Run) -> None:
             result = rounds.result_of(run)
         else:
             report("Fetching the input files", 0.0)
-            result, kept_files = compute(run, partial(_fetch, folder), report, tidy)
+            result, kept_files = compute(run, partial(_fetch, folder), report)
         report("Drawing the figures and storing the result", 1.0)
         store_result(run, result, tidy, kept_files)
     sweep(run)

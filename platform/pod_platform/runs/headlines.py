@@ -1,91 +1,62 @@
-"""The few statistics that sum a run up, and the names of the checks."""
+"""A stored run's headline figures, as the engine declares them, with the mission's requirements."""
 
-import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from django.db.models import Prefetch, Q
 
+import pod_engine
+from pod_engine.checks import CHECKS, SETTLED_SUBSETS, TIME_AHEAD, check_named
+from pod_engine.figures.headlines import HeadlineFigure, by_subject, headline_figures
 from pod_platform.missions.models import Mission
 from pod_platform.runs.models import Run, Statistic
 
-HEADLINES = {
-    ("convergence", "3d"): ("Reference, 3D RMS", "rms"),
-    ("reference", "3d"): ("Reference, 3D RMS", "rms"),
-    ("baseline", "3d"): ("Reference baseline, 3D RMS", "rms"),
-    ("ranging", "range"): ("Ranging, std. dev.", "std"),
-    ("slr", "range"): ("SLR, RMS", "rms"),
-    ("residuals", "phase"): ("Phase residual RMS", "rms"),
-    ("prediction", "3d"): ("Prediction, 3D error", "rms"),
-    ("position residuals", "3d"): ("Position residuals, 3D RMS", "rms"),
+HEADLINE_ROWS = {
+    ("convergence", "3d"),
+    *((check.name, each.component) for check in CHECKS.values() for each in check.headlines),
 }
-_IN_METRES = ("prediction", "position residuals")
-SUBSET_LABELS = {
-    "all": "",
-    "converged": " after convergence",
-    "settled": " after the first half hour",
-    "second half": " of the second half (never converged)",
-    **{ahead: f" at {ahead}" for ahead in ("90 min", "6 h", "24 h")},
-}
-"""A filter's first minutes dominate its whole arc, so the time after them is stated first."""
-CHECK_LABELS = {
-    "reference": "Reference orbit",
-    "reference-centre": "Reference orbit, other centres",
-    "slr": "Laser ranging",
-    "ranging-kbr": "Ranging, KBR",
-    "ranging-lri": "Ranging, LRI",
-    "ranging-csv": "Ranging, CSV",
-}
+"""The check and component of every row that can give a headline figure."""
+WHOLE_ARC = ("all", *SETTLED_SUBSETS)
 
 
 @dataclass(frozen=True)
-class Headline:
-    label: str
-    value: float
-    row: Statistic
+class Headline(HeadlineFigure):
+    """A headline figure, and the most that the mission allows it to be."""
+
     required_m: float | None = None
 
     @property
-    def unit(self) -> str:
-        return "metres" if self.row.check_name in _IN_METRES else self.row.unit
-
-    @property
     def missed(self) -> bool:
+        """Whether it is above the mission's requirement."""
         return self.required_m is not None and self.value > self.required_m
 
 
 def headlines(rows: Iterable[Statistic], mission: Mission) -> list[Headline]:
-    """A filter's figures leave out its cold start, and only those are held to a requirement."""
-    overall = [row for row in rows if row.subset in SUBSET_LABELS]
-    overall.sort(key=lambda row: (row.subset == "all", "/" in row.subject, row.subject))
+    """Return the headline figures among a run's statistics.
+
+    Of a filter's two figures, only the one without the cold start is held to a requirement.
+    """
     found, judged = [], set()
-    for key, (label, measure) in HEADLINES.items():
-        for row in overall:
-            if (row.check_name, row.component) != key or (value := getattr(row, measure)) is None:
-                continue
-            check, text = row.check_name, label
-            if check == "convergence":
-                check = "baseline" if "/" in row.subject else "reference"
-                text = HEADLINES[check, "3d"][0]
-            is_first = (check, row.subject) not in judged
-            judged.add((check, row.subject))
-            also = check == ("reference" if row.subset == "all" else "prediction")
-            if is_first or also:
-                required_m = mission.requirement_m(check) if is_first else None
-                found.append(Headline(text + SUBSET_LABELS[row.subset], value, row, required_m))
+    for each in headline_figures(map(engine_row, rows)):
+        key = each.check.name, each.row.subject
+        required_m = None if key in judged else mission.requirement_m(each.check.name)
+        found.append(Headline(each.check, each.headline, each.row, required_m))
+        judged.add(key)
     return found
 
 
+def engine_row(row: Statistic) -> pod_engine.Statistic:
+    """Return a stored statistic as the engine gave it."""
+    names = (field.name for field in fields(pod_engine.Statistic) if field.name != "check")
+    return pod_engine.Statistic(
+        check=row.check_name, **{name: getattr(row, name) for name in names}
+    )
+
+
 def by_satellite(found: Sequence[Headline]) -> dict[str, Any]:
-    """One table: a row for each figure, and a column for each satellite and pair."""
-    subjects = sorted({each.row.subject for each in found}, key=lambda name: ("/" in name, name))
-    cells = {(each.label, each.row.subject): each for each in found}
-    first = {each.label: each for each in reversed(found)}
-    rows = [
-        (first[label], [cells.get((label, subject)) for subject in subjects])
-        for label in dict.fromkeys(each.label for each in found)
-    ]
+    """Return one table, with a row for each figure and a column for each satellite and pair."""
+    subjects, rows = by_subject(found)
     return {"subjects": subjects, "rows": rows, "required": any(e.required_m for e in found)}
 
 
@@ -104,27 +75,26 @@ def misses(run: Run, satellite: str = "") -> list[str]:
 
 
 def headline_rows() -> Prefetch:  # type: ignore[type-arg]
-    """Fetches the headline statistics of many runs in one query, for `headlines_of`."""
+    """Return the prefetch that gets many runs' headline rows in one query, for `headlines_of`."""
     wanted = Q()
-    for check, component in HEADLINES:
+    for check, component in sorted(HEADLINE_ROWS):
         wanted |= Q(check_name=check, component=component)
-    rows = Statistic.objects.filter(wanted, subset__in=list(SUBSET_LABELS))
+    rows = Statistic.objects.filter(wanted, Q(subset__in=WHOLE_ARC) | Q(subset__regex=TIME_AHEAD))
     return Prefetch("statistics", rows, "headline_rows")
 
 
 def headlines_of(run: Run) -> list[Headline]:
+    """Return a run's headline figures, from the rows of `headline_rows` if they were fetched."""
     fetched = getattr(run, "headline_rows", None)
     return headlines(run.statistics.all() if fetched is None else fetched, run.mission)
 
 
 def in_reading_order(rows: Iterable[Statistic]) -> list[Statistic]:
-    """By check, those with a headline first; a check's variants (`check/variant`) follow it."""
-    rows = list(rows)
-    checks = [*(check for check, _ in HEADLINES), *(row.check_name.split("/")[0] for row in rows)]
-    order = list(dict.fromkeys(checks))
-    return sorted(rows, key=lambda row: (order.index(row.check_name.split("/")[0]), row.check_name))
+    """Return the rows by check: those against evidence first, and variants after their check."""
+    places = {name: place for place, name in enumerate(CHECKS)}
 
+    def place(row: Statistic) -> tuple[bool, int, str]:
+        check = check_named(row.check_name)
+        return not check.evidence, places.get(check.name, len(places)), row.check_name
 
-def check_label(check: str) -> str:
-    base, *variant = check.split("/")
-    return ", ".join([CHECK_LABELS.get(base) or re.sub("[_-]", " ", base).capitalize(), *variant])
+    return sorted(rows, key=place)

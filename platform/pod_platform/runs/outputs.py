@@ -1,9 +1,7 @@
 """Store a result: files first, under the attempt's own prefix, then all rows in one transaction."""
 
-import csv
 import hashlib
 import io
-import json
 import logging
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -21,7 +19,6 @@ from django.dispatch import Signal
 import pod_engine
 from pod_engine import result as engine
 from pod_engine.diagnostics import Diagnostic
-from pod_engine.earth.orbit import Orbit
 from pod_engine.figures.report import plotly_js_path, section_json
 from pod_engine.figures.sections import by_section, figures_for
 from pod_engine.runs.exports import export_files
@@ -41,7 +38,8 @@ from pod_platform.runs.models import (
     storable,
 )
 from pod_platform.runs.plan import LONGEST_DAILY_ARC
-from pod_platform.runs.series_files import ORBIT_SERIES, load, orbit_of, pack, plain
+from pod_platform.runs.series_files import pack, plain
+from pod_platform.runs.stored_result import orbit_series
 from pod_platform.web import storage
 
 logger = logging.getLogger(__name__)
@@ -101,7 +99,7 @@ def store_result(
             table=_first_rows(table) if table.brief else None,
             **stored(pack(table.columns, exact=table.brief), storage.PACKED_NUMBERS),
         )
-        for table in (*map(_as_series, result.orbits), *result.series)
+        for table in (*orbit_series(result), *result.series)
     ]
     timings = [{"stage": stage, "seconds": seconds} for stage, seconds in result.timings_s.items()]
     length = result.end - result.start
@@ -176,49 +174,6 @@ def _plotly() -> dict[str, bytes]:
     return {key: content}
 
 
-def load_result(run: Run) -> engine.Result:
-    """What the run stored, as the engine gave it."""
-    summary = json.loads(run.files.get(name=SUMMARY).content())
-    stored = list(run.series.all())
-    orbits = [
-        replace(orbit_of(each), columns=_orbit_columns(run, each.subject))
-        for each in stored
-        if each.name == ORBIT_SERIES
-    ]
-    return engine.Result(
-        run.method,
-        np.datetime64(summary["start"], "ns"),
-        np.datetime64(summary["end"], "ns"),
-        run.settings,
-        [engine.InputRecord(**record) for record in summary["inputs"]],
-        orbits,
-        [engine.Statistic(**row) for row in summary["statistics"]],
-        [
-            engine.Series(each.subject, each.name, load(each), each.table is not None)
-            for each in stored
-            if each.name != ORBIT_SERIES
-        ],
-        [],
-        {},
-        run.simulated,
-        spacecraft=tuple(map(pod_engine.Spacecraft.model_validate, summary["spacecraft"])),
-        diagnostics=run.stored_diagnostics(),
-    )
-
-
-def _orbit_columns(run: Run, satellite: str) -> dict[str, Any]:
-    """The formal errors and a filter's age, which the checks read."""
-    file = run.files.filter(name=f"{satellite}.csv").first()
-    if file is None:
-        return {}
-    titles, *rows = csv.reader(io.StringIO(file.content().decode()))
-    return {
-        title: np.array([float(row[place] or "nan") for row in rows])
-        for place, title in enumerate(titles)
-        if title.startswith(("sigma_", "filter_age", "bridged", "pdop", "satellites"))
-    }
-
-
 def _offer_map(run: Run, antex: bytes) -> None:
     """As an upload of its own, the map is never chosen for a run unless a user asks for it."""
     intake = Intake(run.owner)
@@ -264,11 +219,6 @@ def sweep_ended() -> None:
     for run in Run.objects.filter(swept=False, finished_at__lt=ended).only("attempt")[:50]:
         if not sweep(run):
             return
-
-
-def _as_series(orbit: Orbit) -> engine.Series:
-    position = {f"{axis}_m": orbit.position_m[:, index] for index, axis in enumerate("xyz")}
-    return engine.Series(orbit.satellite, ORBIT_SERIES, {"time_gps": orbit.time_gps, **position})
 
 
 def as_row(run: Run, statistic: engine.Statistic) -> Statistic:

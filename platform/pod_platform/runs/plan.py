@@ -22,7 +22,6 @@ LONGEST_DAILY_ARC = timedelta(hours=30)
 SHORTEST_CALIBRATED_DAY = timedelta(hours=1)
 PHASE_BIASES = ("signal-bias", "wide-lane-bias")
 OF_THE_STATIONS = ("stations", "eccentricities", "post-seismic", "ocean-loading", "data-handling")
-CENTRES_CHECK = "reference-centre"
 
 
 def picks_of(run: Run) -> Picks:

@@ -52,8 +52,8 @@ def fix_single_receivers(
     gnss: GnssProducts,
     settings: FixingSettings,
     float_error_m: float = 0.0,
-) -> tuple[list[bool], Findings]:
-    """Add the safe fixes to each adjustment's constraints, and say which got any (Jin et al. 2022).
+) -> tuple[list[Adjustment | None], Findings]:
+    """Return each adjustment under its safe integer fixes, or None without any (Jin et al. 2022).
 
     The biases are a product's if it belongs to the clocks. Else all receivers give them together.
     `float_error_m` is how much less sure the float ambiguities are than with a dynamic orbit.
@@ -80,7 +80,7 @@ def fix_single_receivers(
             passes = replace(passes, offset_m=own_m)
         return replace(wide.named, passes=passes).of_subjects(subjects)
 
-    findings, any_fixed = Findings(), []
+    findings, constrained = Findings(), []
     for adjustment, fit in solved:
         subjects = [named.subjects.index(own.arc.name) for own in fit.receivers]
         rows = np.isin(named.subject, subjects) & np.isfinite(named.passes.wide_lane_cycles)
@@ -98,9 +98,9 @@ def fix_single_receivers(
             )
             by_product &= ~np.isin(named.passes.group, fixes.refused_groups)
             fixes = _find_fixes(adjustment, with_biases(by_product, rows, subjects), settings)
-        any_fixed.append(_hold(adjustment, fixes))
+        constrained.append(_constrained(adjustment, fixes))
         found = fixing_findings(wide.named.of_subjects(subjects), fixes, settings)
-        if not any_fixed[-1] and not by_product[rows].any():
+        if constrained[-1] is None and not by_product[rows].any():
             found.diagnostics = [_why_float(own, named, wide, narrow()) for own in fit.receivers]
         findings.extend(found)
         for subject in subjects:
@@ -115,7 +115,7 @@ def fix_single_receivers(
                 )
                 if len(flags)
             ]
-    return any_fixed, findings
+    return constrained, findings
 
 
 def _why_float(
@@ -141,11 +141,14 @@ def _why_float(
 
 def fix_double_differences(
     adjustment: Adjustment, fit: Fit, settings: FixingSettings
-) -> tuple[bool, Findings]:
-    """Add the safe fixes to the constraints, and say if there are any. No biases are needed."""
+) -> tuple[Adjustment | None, Findings]:
+    """Return the adjustment under its safe double-difference integers, or None if it has none.
+
+    The differences between receivers need no phase biases.
+    """
     named = between_receiver_passes(fit.receivers)
     fixes = _find_fixes(adjustment, named, settings)
-    return _hold(adjustment, fixes), fixing_findings(named, fixes, settings)
+    return _constrained(adjustment, fixes), fixing_findings(named, fixes, settings)
 
 
 def _find_fixes(
@@ -160,7 +163,6 @@ def _find_fixes(
     return fix_ambiguities(named.passes, solve, settings, white=not adjustment.has_slow_errors)
 
 
-def _hold(adjustment: Adjustment, fixes: Fixes[Equations]) -> bool:
+def _constrained(adjustment: Adjustment, fixes: Fixes[Equations]) -> Adjustment | None:
     held = fixes.solution.take(fixes.solution.weight > 0)
-    adjustment.constraints.append(held)
-    return len(held) > 0
+    return adjustment.constrained(held) if len(held) else None

@@ -14,8 +14,13 @@ from pod_engine.adjustment.ambiguities.fixing import (
 from pod_engine.adjustment.antenna import antenna_maps
 from pod_engine.adjustment.antenna.antenna_maps import MapEquations, improved_map, map_equations
 from pod_engine.adjustment.batch import Adjustment
-from pod_engine.adjustment.dynamic.diagnostics import remedy_diagnostics
-from pod_engine.adjustment.dynamic.fit import DynamicFit, DynamicSettings, fit_dynamics, force_model
+from pod_engine.adjustment.dynamic.fit import (
+    DynamicFit,
+    DynamicMethodSettings,
+    fit_dynamics,
+    force_model,
+)
+from pod_engine.adjustment.dynamic.solution import bounded_orbit, dynamic_orbits
 from pod_engine.adjustment.findings import fit_findings
 from pod_engine.adjustment.receiver_rows import ReceiverFit
 from pod_engine.adjustment.weights import CODE_CAUTION
@@ -39,7 +44,7 @@ _INDEPENDENT_S = (
 )
 
 
-class CalibrationSettings(DynamicSettings):
+class CalibrationSettings(DynamicMethodSettings):
     """Settings of an antenna calibration. Each arc is a reduced-dynamic orbit."""
 
     ambiguities: Ambiguities = ambiguities_setting("fixed")
@@ -112,12 +117,17 @@ def arc_equations(
         adjustment.estimate_antenna_offset(np.array(_OFFSET_SIGMA_M[settings.offset]))
 
     with inputs.progress.stage("Adjustment", 0.5):
-        solved = fit_dynamics([arc], model, settings, couple, sees_height=settings.offset == "none")
+        solved = fit_dynamics(
+            [arc], model, settings, couple, with_radial_offset=settings.offset == "none"
+        )
         every = [solved, *(fit_dynamics([other], model, settings) for other in others)]
         if settings.ambiguities == "fixed":
             fits = [(one.adjustment, one.fit) for one in every]
-            fix_single_receivers(fits, inputs.gnss, FixingSettings())
-            every = [replace(one, fit=one.adjustment.solve(variances=True)) for one in every]
+            fixed, _ = fix_single_receivers(fits, inputs.gnss, FixingSettings())
+            every = [
+                one.solved_with(adjustment) if adjustment else one
+                for one, adjustment in zip(every, fixed, strict=True)
+            ]
         solved = every[0]
         (own,), data = solved.fit.receivers, arc.measurements
         offset_m, offset_weight = np.zeros((2, 3))
@@ -131,7 +141,8 @@ def arc_equations(
         phase = _phase_equations(solved, mapped, share)
         code = _code_equations(own).scaled(share * CODE_CAUTION**2)
     findings = fit_findings(arc, own.phase_residual_m, own.code_residual_m)
-    findings.diagnostics += [*model.diagnostics, *remedy_diagnostics(solved, model)]
+    _, adaptations = bounded_orbit(dynamic_orbits(inputs, solved)[0], solved, 0, model)
+    findings.diagnostics += [*model.diagnostics, *adaptations]
     return ArcEquations(phase, code, offset_m, offset_weight), findings
 
 

@@ -1,77 +1,98 @@
-"""What a user must know of a dynamic solution: its gaps, its remedies, and where it is weak."""
+"""What a user must know of a dynamic fit: its gaps, and how its model was adapted."""
 
 import numpy as np
 
-from pod_engine.adjustment.dynamic.burns import Burn
-from pod_engine.adjustment.dynamic.fit import DynamicFit
-from pod_engine.adjustment.findings import fits_well
-from pod_engine.arcs.dynamic_orbit import LONGEST_BRIDGE_S
+from pod_engine.adjustment.dynamic.adaptation import Thrust
+from pod_engine.adjustment.dynamic.gaps import DECLARED_THRUST
+from pod_engine.adjustment.parameters.forces import (
+    NOTABLE_RELAXATION,
+    omitted_gravity_m_s2,
+    relaxation,
+)
+from pod_engine.arcs.dynamic_orbit import LONGEST_BRIDGE_S, DynamicOrbit
 from pod_engine.arrays import Floats, Times, norm
-from pod_engine.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M
 from pod_engine.diagnostics import Diagnostic, Severity
 from pod_engine.dynamics.force_model import ForceModel
 from pod_engine.earth.time import SECOND, add_seconds, format_time, typical_step_s
+from pod_engine.estimation.variance_components import Sigma
 
 _REPORTED_GAP_S = 300.0
-_DOUBTFUL_WIDENING = 30.0  # a small satellite's drag, or a storm, can take ten times the usual
+_GROSS_RELAXATION = 30.0  # a small satellite's drag, or a storm, can take ten times the usual
+_NOTABLE_GAP_THRUST = 5.0  # times the largest constraint on the empirical accelerations
 
 
-def remedy_diagnostics(solved: DynamicFit, model: ForceModel) -> list[Diagnostic]:
-    """What was added to the model, and why."""
-    diagnostics = []
-    for orbit, own, burns, height in zip(
-        solved.orbits, solved.fit.receivers, solved.burns, solved.heights, strict=True
-    ):
-        diagnostics += burn_diagnostics(own.arc.name, orbit.grid.origin, burns)
-        if height and height.is_notable:
-            off = f"{abs(height.value_m):.2f} m {'above' if height.value_m > 0 else 'below'}"
+def adaptation_diagnostics(
+    name: str,
+    orbit: DynamicOrbit,
+    thrust: Thrust,
+    sigmas: dict[str, Sigma],
+    model: ForceModel,
+    position_m: Floats,
+) -> list[Diagnostic]:
+    """Return a diagnostic for each burn, each gap with thrust, and relaxed constraints.
+
+    `sigmas` constrain the empirical accelerations, and `position_m` gives the orbit's height.
+    """
+
+    def between(start_s: float, end_s: float) -> str:
+        start, end = map(format_time, add_seconds(orbit.grid.origin, np.array([start_s, end_s])))
+        return f"between {start} and {end}"
+
+    diagnostics = [
+        Diagnostic.note(
+            "burn-estimated",
+            f"The velocity of {name} changes by about {burn.velocity_change_m_s * 1000.0:.1f} "
+            f"mm/s {between(burn.start_s, burn.end_s)}. Thrust is estimated there.",
+        )
+        for burn in thrust.burns
+    ]
+    needed_m_s2 = max(sigma.value for sigma in sigmas.values())
+    for window in thrust.windows:
+        span = between(window.start_s, window.end_s)
+        if window.name == DECLARED_THRUST:
+            text = f"The declared burn of {name} reaches into a gap. Thrust is estimated {span}."
+            diagnostics.append(Diagnostic.note("declared-burn-estimated", text))
+        elif window.is_free and window.sigma.value > _NOTABLE_GAP_THRUST * needed_m_s2:
             diagnostics.append(
-                Diagnostic(
-                    "radial-offset",
-                    Severity.FAULT if abs(height.value_m) > 1 else Severity.DOUBT,
-                    f"The orbit of {own.arc.name} lies {off} where its dynamics put it."
-                    if solved.widening > _DOUBTFUL_WIDENING
-                    or not fits_well(own.arc.measurements, own.phase_residual_m)
-                    else f"By its dynamics, the antenna of {own.arc.name} is {off} where it is "
-                    "defined to be, and so is this orbit. Correct the antenna offset or the "
-                    "attitude.",
+                Diagnostic.caution(
+                    "thrust-in-gap",
+                    f"The orbit of {name} changes in the gap {span}, by a burn or by unusual "
+                    "drag. The data do not say when, and the error bound covers that.",
+                    "If you know the time of a burn, name it in validation.maneuvers.known.",
                 )
             )
-    if solved.widening > 1:
-        needed_m_s2 = max(s.value for own in solved.acceleration_sigmas for s in own.values())
-        position_m = solved.fit.receivers[0].arc.position_m
-        diagnostics.append(widening_diagnostic(solved.widening, needed_m_s2, model, position_m))
+    if (factor := relaxation(sigmas)) > NOTABLE_RELAXATION:
+        radius_m = float(np.median(norm(position_m)))
+        diagnostics.append(_relaxation_diagnostic(name, factor, needed_m_s2, model, radius_m))
     return diagnostics
 
 
-def widening_diagnostic(
-    widening: float, needed_m_s2: float, model: ForceModel, position_m: Floats
+def _relaxation_diagnostic(
+    name: str, factor: float, needed_m_s2: float, model: ForceModel, radius_m: float
 ) -> Diagnostic:
-    """The gravity field is blamed only if what it leaves out is large enough."""
+    """The gravity field is named only if what it leaves out is large enough."""
     degree = model.settings.gravity_degree
-    cause = (
-        f"A gravity field that ends at degree {degree} leaves out that much: raise "
-        "forces.gravity_degree."
-        if _omitted_m_s2(degree, float(np.median(norm(position_m)))) > needed_m_s2 / 3
-        else "The force model misses that much; the data do not tell which part of it."
+    text = (
+        f"The constraints on the empirical accelerations of {name} were relaxed {factor:.0f} "
+        f"times, to {needed_m_s2:.0e} m/s²."
     )
-    return Diagnostic(
-        "constraints-relaxed",
-        Severity.DOUBT if widening > _DOUBTFUL_WIDENING else Severity.CAUTION,
-        f"The accelerations' constraints were widened {widening:.0f} times, to "
-        f"{needed_m_s2:.0e} m/s². {cause}",
+    if omitted_gravity_m_s2(degree, radius_m) > needed_m_s2 / 3:
+        return Diagnostic(
+            "constraints-relaxed",
+            Severity.DOUBT if factor > _GROSS_RELAXATION else Severity.CAUTION,
+            text,
+            f"A gravity field that ends at degree {degree} leaves out that much: raise "
+            "forces.gravity_degree.",
+        )
+    causes = (
+        "The cause may be low thrust, drag or solar pressure unlike their models, a moving "
+        "antenna, or a wrong frame."
     )
-
-
-def _omitted_m_s2(degree: int, radius_m: float) -> float:
-    """The pull of the higher degrees, by Kaula's rule."""
-    n = np.arange(degree + 1, 400)
-    each = (EARTH_RADIUS_M / radius_m) ** n * (n + 1) * np.sqrt(2 * n + 1) * 1e-5 / n**2
-    return float(EARTH_GM_M3_S2 / radius_m**2 * np.sqrt(each @ each))
+    return Diagnostic.caution("constraints-relaxed", text, causes)
 
 
 def gap_diagnostics(name: str, observed_gps: Times) -> list[Diagnostic]:
-    """The gaps that were bridged, and those that were too long for that."""
+    """Return a caution if the observed epochs have gaps of over five minutes."""
     gaps_s = np.diff(observed_gps) / SECOND
     notable = gaps_s > max(_REPORTED_GAP_S, 1.5 * typical_step_s(observed_gps))
     if not notable.any():
@@ -89,19 +110,3 @@ def gap_diagnostics(name: str, observed_gps: Times) -> list[Diagnostic]:
             f"accurately{limit}.",
         )
     ]
-
-
-def burn_diagnostics(name: str, origin: np.datetime64, burns: list[Burn]) -> list[Diagnostic]:
-    """One for each burn."""
-    diagnostics = []
-    for burn in burns:
-        start, end = add_seconds(origin, np.array([burn.start_s, burn.end_s]))
-        diagnostics.append(
-            Diagnostic.note(
-                "burn-estimated",
-                f"The velocity of {name} changes by about {burn.velocity_change_m_s * 1000.0:.1f} "
-                f"mm/s between {format_time(start)} and {format_time(end)}. Thrust is estimated "
-                "there.",
-            )
-        )
-    return diagnostics

@@ -1,4 +1,4 @@
-"""The reduced-dynamic adjustment of one or several satellites."""
+"""The reduced-dynamic adjustment of one or several satellites' code and phase."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -6,19 +6,32 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pod_engine.adjustment.batch import Adjustment, Fit
-from pod_engine.adjustment.dynamic import strain
-from pod_engine.adjustment.dynamic.burns import (
-    Burn,
-    find_burns,
-    is_worthwhile,
-    search_accelerations,
-    thrust_accelerations,
+from pod_engine.adjustment.dynamic.adaptation import (
+    Thrust,
+    adapted_fit,
+    converged_fit,
+    undetermined,
 )
-from pod_engine.adjustment.editing import drop_faulty_satellites, solve_and_edit
+from pod_engine.adjustment.dynamic.burns import find_burns
+from pod_engine.adjustment.dynamic.gaps import thrust_windows
+from pod_engine.adjustment.dynamic.model_test import has_model_misfit
+from pod_engine.adjustment.dynamic.radial_offset import (
+    RadialOffset,
+    add_radial_offset,
+    estimated_radial_offset,
+)
+from pod_engine.adjustment.editing import (
+    faulty_transmitters,
+    leave_out_transmitters,
+    solve_and_edit,
+)
 from pod_engine.adjustment.parameters.forces import (
+    NOTABLE_RELAXATION,
+    Forces,
     acceleration_sigmas,
     apply_forces,
     force_parameters,
+    relaxation,
 )
 from pod_engine.adjustment.receiver_rows import receiver_rows
 from pod_engine.adjustment.weights import ReceiverNoise
@@ -29,25 +42,22 @@ from pod_engine.arcs.settings import DynamicsSettings, ObservationSettings
 from pod_engine.arrays import Floats
 from pod_engine.concurrency import map_concurrently
 from pod_engine.diagnostics import Severity
-from pod_engine.dynamics.force_model import ForceModel, ForceSettings, ForceTerms
+from pod_engine.dynamics.force_model import ForceModel, ForceSettings
 from pod_engine.dynamics.trajectory import Trajectory
-from pod_engine.earth.time import typical_step_s
-from pod_engine.errors import InputError
+from pod_engine.earth.time import seconds_since, typical_step_s
 from pod_engine.estimation.equations import Unknowns
+from pod_engine.estimation.least_squares import Estimate
 from pod_engine.estimation.variance_components import Priors, Sigma
 from pod_engine.settings import group, setting
 
-LINEAR_M = 30.0  # within this of the approximate orbit, the forces are right to 1e-9 m/s²
-LOST_M = 1e5
-MAX_LINEARISATIONS = 5
-WIDENED = 3.0
+_BURN_GAIN_S = 20_000.0  # the drop in the weighted squares, times their step, that a burn brings
 
 Coupling = Callable[[Adjustment, list[DynamicOrbit]], None]
-"""Adds to an adjustment what ties its satellites together."""
+"""Adds to a new adjustment its error model, and whatever ties its satellites together."""
 
 
-class DynamicSettings(ObservationSettings):
-    """What the methods that use the equations of motion share."""
+class DynamicMethodSettings(ObservationSettings):
+    """The settings that all methods with equations of motion share."""
 
     find_burns: bool = setting(True, "Look for orbit maneuvers, and estimate their thrust")
     loosen_constraints: bool = setting(
@@ -65,39 +75,44 @@ class DynamicSettings(ObservationSettings):
 
     @property
     def screening_step_s(self) -> float:
-        """Faster data are searched for slips, and then thinned to this."""
+        """The step to which faster data are thinned, after they were searched for slips."""
         return GRID_STEP_S if self.sampling_s is None else min(self.sampling_s, GRID_STEP_S)
-
-
-Burns = tuple[list[Burn], ...]
 
 
 @dataclass(frozen=True)
 class DynamicFit:
-    """An adjustment with its orbit models and its latest solution. Lists are by satellite."""
+    """An adjustment with its orbit models and its solution. Sequences are by satellite."""
 
     adjustment: Adjustment
-    orbits: list[DynamicOrbit]
+    orbits: Sequence[DynamicOrbit]
     fit: Fit
-    burns: Burns
-    acceleration_sigmas: list[dict[str, Sigma]]
-    heights: Sequence[strain.Height | None] = ()
+    forces: Sequence[Forces]
+    thrust: Sequence[Thrust]
+    acceleration_sigmas: Sequence[dict[str, Sigma]]
+    radial_offsets: Sequence[RadialOffset | None] = ()
 
     @property
-    def is_strained(self) -> bool:
-        """Whether the model cannot follow the data somewhere."""
-        return strain.is_strained(self.adjustment, self.orbits, self.fit)
+    def estimate(self) -> Estimate:
+        """The values of the unknowns, with their variances."""
+        return self.fit.estimate
 
     @property
-    def widening(self) -> float:
-        """By how much the accelerations' constraints are wider than usual; 1 unless notably."""
-        sigmas = (sigma for own in self.acceleration_sigmas for sigma in own.values())
-        factor = max((s.value / s.expected for s in sigmas if not s.kept), default=1.0)
-        return factor if factor > WIDENED else 1.0
+    def relaxation(self) -> float:
+        """The largest factor by which a constraint on the empirical accelerations was relaxed."""
+        return max(map(relaxation, self.acceleration_sigmas))
+
+    @property
+    def has_model_misfit(self) -> bool:
+        """Whether the model fails the overall model test, and so cannot follow the data."""
+        return has_model_misfit(self.adjustment, self.orbits, self.fit)
+
+    def solved_with(self, adjustment: Adjustment) -> "DynamicFit":
+        """Return the solution of the same orbit models under further constraints."""
+        return replace(self, adjustment=adjustment, fit=adjustment.solve(variances=True))
 
 
 def force_model(inputs: Inputs, arcs: Sequence[Arc], settings: ForceSettings) -> ForceModel:
-    """The forces on the arcs' common grid."""
+    """Return the force model at the instants of the arcs' common grid."""
     with inputs.progress.stage("Force model", 0.4):
         return ForceModel(arcs[0].approximate.grid.time_gps, inputs.earth, settings)
 
@@ -105,126 +120,152 @@ def force_model(inputs: Inputs, arcs: Sequence[Arc], settings: ForceSettings) ->
 def fit_dynamics(
     arcs: Sequence[Arc],
     model: ForceModel,
-    settings: DynamicSettings,
+    settings: DynamicMethodSettings,
     couple: Coupling = lambda adjustment, _: adjustment.model_errors(),
     *,
-    sees_height: bool = True,
+    with_radial_offset: bool = True,
 ) -> DynamicFit:
-    """Remedy what the model cannot follow and find the weights; then edit.
+    """Return the float solution: adapt the model, estimate the variance components, and edit.
 
-    `sees_height` is false for differenced data, which hardly show an antenna's height.
+    The editing marks outliers and slips in the arcs' measurements. `with_radial_offset` is false
+    for differenced data, which hardly show a radial antenna offset.
     """
-    solver = _Solver(arcs, model, settings, couple, sees_height)
-    solved = _remedied(solver, settings)
+    fitter = _PhaseFitter(arcs, model, settings, couple, with_radial_offset)
+    solved = fitter.adapted(fitter.unobserved_thrust())
     solved.adjustment.estimate_weights()
-    if solved.widening > 1:
-        # What looked like a burn may be within the wider constraints, or a burn now stand out.
-        solved = _remedied(solver, settings)
+    if solved.relaxation > NOTABLE_RELAXATION:
+        # What looked like a burn may be within the relaxed constraints, or a burn now stand out.
+        solved = fitter.adapted([Thrust(satellite.windows) for satellite in solved.thrust])
         solved.adjustment.estimate_weights()
     if settings.sampling_s is None and solved.adjustment.is_mostly_white:
         solved.adjustment.step_s = 0.0
-    heights = [
-        strain.measure_height(solved.adjustment, orbit, solved.fit, arc)
-        for orbit, arc in zip(solved.orbits, arcs, strict=True)
-    ]
-    fit = solve_and_edit(solved.adjustment, settings.screening, variances=True)
-    return replace(solved, fit=fit, heights=heights)
+    solved = _with_radial_offsets_tested(solved, [None] * len(arcs))
+    edited = solve_and_edit(solved.adjustment, settings.screening, variances=True)
+    # Outliers and slips can feign an offset, so one that was left free is tested again.
+    tested = _with_radial_offsets_tested(replace(solved, fit=edited), solved.radial_offsets)
+    if tested.adjustment is solved.adjustment:
+        return tested
+    return tested.solved_with(tested.adjustment)
 
 
-def undetermined(name: str, causes: Sequence[str] = ()) -> InputError:
-    """For a fit that does not converge."""
-    advice = (
-        "Supply a longer arc without long gaps, or go back to the default weights and constraints."
-    )
-    return InputError(
-        f"The data do not determine the orbit of {name}. {' '.join(causes) or advice}"
-    )
+def _with_radial_offsets_tested(
+    solved: DynamicFit, earlier: Sequence[RadialOffset | None]
+) -> DynamicFit:
+    """Read the radial offsets that are free, and hold those at zero that are not significant.
+
+    The equations of motion then set the orbit's height. The adjustment is not solved again.
+    """
+    offsets, adjustment = list(earlier), solved.adjustment
+    for index, (orbit, receiver) in enumerate(
+        zip(solved.orbits, solved.fit.receivers, strict=True)
+    ):
+        if (before := earlier[index]) is None or before.is_significant:
+            offsets[index] = offset = estimated_radial_offset(orbit, solved.estimate, receiver.arc)
+            if offset and not offset.is_significant:
+                adjustment = adjustment.holding(offset.column)
+    return replace(solved, adjustment=adjustment, radial_offsets=offsets)
 
 
-def _remedied(solver: "_Solver", settings: DynamicSettings) -> DynamicFit:
-    solved = solver.solve(solver.no_burns)
-    if solved.is_strained:
-        solved = _without_faulty_satellites(solved)
-    if not (settings.find_burns and solved.is_strained):
-        return solved
-    adjustment, orbits = solver.build(solver.no_burns, search=True)
-    burns = find_burns(adjustment.unknowns, orbits, lambda: adjustment.try_rows().values)
-    if not any(burns):
-        return solved
-    try:
-        with_burns = solver.solve(burns)
-    except InputError:
-        return solved
-    (without, _), (after, step_s) = _scores(solved.fit), _scores(with_burns.fit)
-    return with_burns if is_worthwhile(without, after, step_s, sum(map(len, burns))) else solved
-
-
-def _scores(fit: Fit) -> tuple[Floats, float]:
-    """The phase residuals in standard deviations, and their step."""
-    parts = [
-        (own.phase_residual_m / own.phase_sigma_m)[own.arc.measurements.phase_used]
-        for own in fit.receivers
-    ]
-    return np.concatenate(parts), typical_step_s(fit.receivers[0].arc.measurements.received_gps)
-
-
-def _without_faulty_satellites(solved: DynamicFit) -> DynamicFit:
-    """Only if that ends the strain: a burn also spoils the few satellites in view at the time."""
-    measurements = [own.arc.measurements for own in solved.fit.receivers]
-    reasons = [own for data in measurements for own in (data.phase_reasons, data.code_reasons)]
-    before = [own.copy() for own in reasons]
-    trial = replace(solved, fit=drop_faulty_satellites(solved.adjustment, solved.fit))
-    if not trial.is_strained:
-        return trial
-    for own, saved in zip(reasons, before, strict=True):
-        own[:] = saved
-    return solved
-
-
-class _Solver:
-    """Builds and solves the adjustment for a choice of burns. It keeps the weights."""
+class _PhaseFitter:
+    """Builds and solves the adjustment for a choice of thrust. Its fits share the weights."""
 
     def __init__(
         self,
         arcs: Sequence[Arc],
         model: ForceModel,
-        settings: DynamicSettings,
+        settings: DynamicMethodSettings,
         couple: Coupling,
-        lifted: bool,
+        with_radial_offset: bool,
     ) -> None:
         self._arcs, self._model, self._settings = arcs, model, settings
-        self._couple, self._lifted = couple, lifted
-        self._forces = map_concurrently(lambda arc: self._forces_on(arc, arc.approximate), arcs)
-        self._spanned = [
-            spanned_instants(
-                arc.approximate.grid, arc.elapsed_s[arc.measurements.satellites_per_epoch() > 1]
-            )
-            for arc in arcs
+        self._couple, self._with_radial_offset = couple, with_radial_offset
+        self._forces: Sequence[Forces] = map_concurrently(
+            lambda index: self._forces_along(index, arcs[index].approximate), range(len(arcs))
+        )
+        self._observed_s = [
+            arc.elapsed_s[arc.measurements.satellites_per_epoch() > 1] for arc in arcs
         ]
         self._noise = [ReceiverNoise.of(arc, settings.weights) for arc in arcs]
         self._sigmas = [
             acceleration_sigmas(settings.dynamics, settings.loosen_constraints) for _ in arcs
         ]
-        self.no_burns: Burns = tuple([] for _ in arcs)
 
-    def build(self, burns: Burns, *, search: bool = False) -> tuple[Adjustment, list[DynamicOrbit]]:
-        """With `search`, each orbit's last accelerations are those of the search for burns."""
+    def unobserved_thrust(self) -> list[Thrust]:
+        """Return each satellite's gaps and declared burns, as the model to start from."""
+        if not self._settings.find_burns:
+            return [Thrust() for _ in self._arcs]
+        origin = self._arcs[0].approximate.grid.origin
+        return [
+            Thrust(
+                thrust_windows(observed_s, seconds_since(arc.receiver.declared_burns_gps, origin))
+            )
+            for arc, observed_s in zip(self._arcs, self._observed_s, strict=True)
+        ]
+
+    def adapted(self, thrust: Sequence[Thrust]) -> DynamicFit:
+        """Return the adapted fit, or raise InputError if none converges."""
+        if solved := adapted_fit(self, thrust):
+            return solved
+        faults = [
+            diagnostic.message
+            for arc in self._arcs
+            for diagnostic in arc.diagnostics
+            if diagnostic.severity is Severity.FAULT
+        ]
+        raise undetermined(" and ".join(arc.name for arc in self._arcs), faults)
+
+    def fit(self, thrust: Sequence[Thrust]) -> DynamicFit | None:
+        """Return the fit with this thrust, less any transmitter that alone causes a misfit."""
+        solved = self._converged(thrust)
+        if solved is None or not solved.has_model_misfit:
+            return solved
+        faulty, trial = faulty_transmitters(solved.adjustment, solved.fit)
+        # A burn also spoils the few transmitters in view at the time, and they must stay.
+        if not faulty or replace(solved, fit=trial).has_model_misfit:
+            return solved
+        leave_out_transmitters(solved.adjustment, faulty)
+        return solved.solved_with(solved.adjustment)
+
+    def fit_with_burns(
+        self, thrust: Sequence[Thrust], without: DynamicFit | None
+    ) -> DynamicFit | None:
+        """Return the fit with the burns that a search finds, if they explain more than noise."""
+        if without is None or not self._settings.find_burns:
+            return None
+        searching = [replace(satellite, searching=True) for satellite in thrust]
+        search, orbits = self._build(self._forces, searching)
+        found = find_burns(search.unknowns, orbits, lambda: search.try_rows().values)
+        if not any(found):
+            return None
+        burning = [replace(each, burns=burns) for each, burns in zip(thrust, found, strict=True)]
+        solved = self._converged(burning)
+        if solved and _burns_are_significant(without.fit, solved.fit, sum(map(len, found))):
+            return solved
+        return None
+
+    def _converged(self, thrust: Sequence[Thrust]) -> DynamicFit | None:
+        def solve(forces: Sequence[Forces]) -> DynamicFit:
+            adjustment, orbits = self._build(forces, thrust)
+            fit = adjustment.solve(variances=True)
+            return DynamicFit(adjustment, orbits, fit, forces, thrust, self._sigmas)
+
+        if solved := converged_fit(solve, self._forces, self._forces_along):
+            self._forces = solved.forces
+        return solved
+
+    def _build(
+        self, forces: Sequence[Forces], thrust: Sequence[Thrust]
+    ) -> tuple[Adjustment, list[DynamicOrbit]]:
         unknowns, priors, orbits, rows = Unknowns(), Priors(), [], []
-        for index, (arc, (forced, surface)) in enumerate(
-            zip(self._arcs, self._forces, strict=True)
-        ):
+        for index, (arc, (forced, surface)) in enumerate(zip(self._arcs, forces, strict=True)):
             groups, pulses = force_parameters(
                 unknowns, forced, surface, self._settings.dynamics, self._sigmas[index], priors
             )
-            if self._lifted:
-                groups.append(strain.lift(unknowns, forced))
-            if search:
-                groups.append(search_accelerations(unknowns, forced))
-            elif burns[index]:
-                groups.append(thrust_accelerations(unknowns, forced, burns[index]))
-            orbits.append(
-                orbit := DynamicOrbit(unknowns, forced, self._spanned[index], groups, pulses)
-            )
+            if self._with_radial_offset:
+                groups.append(add_radial_offset(unknowns, forced))
+            groups += thrust[index].accelerations(unknowns, forced, priors)
+            spanned = spanned_instants(forced.grid, self._observed_s[index])
+            orbits.append(orbit := DynamicOrbit(unknowns, forced, spanned, groups, pulses))
             linear = orbit.linearise(arc.measurements.received_gps)
             rows.append(receiver_rows(unknowns, arc, self._noise[index], *linear))
         continuity = [orbit.continuity for orbit in orbits]
@@ -235,29 +276,27 @@ class _Solver:
         adjustment.step_s = adjustment.coarse_step_s if sampling_s is None else sampling_s
         return adjustment, orbits
 
-    def solve(self, burns: Burns) -> DynamicFit:
-        """The forces are evaluated again only if the orbit moved far, as it does in a gap."""
-        before = self._forces
-        for _ in range(MAX_LINEARISATIONS):
-            adjustment, orbits = self.build(burns)
-            fit = adjustment.solve(variances=True)
-            found = [orbit.trajectory(fit.estimate.values) for orbit in orbits]
-            moved_m = np.max(
-                [orbit.largest_move_m(new) for orbit, new in zip(orbits, found, strict=True)]
-            )
-            if moved_m < LINEAR_M:
-                return DynamicFit(adjustment, orbits, fit, burns, self._sigmas)
-            if not moved_m < LOST_M:
-                break
-            self._forces = [self._forces_on(*pair) for pair in zip(self._arcs, found, strict=True)]
-        self._forces = before
-        faults = [
-            each.message
-            for arc in self._arcs
-            for each in arc.diagnostics
-            if each.severity is Severity.FAULT
-        ]
-        raise undetermined(" and ".join(arc.name for arc in self._arcs), faults)
-
-    def _forces_on(self, arc: Arc, orbit: Trajectory) -> tuple[Trajectory, ForceTerms]:
+    def _forces_along(self, index: int, orbit: Trajectory) -> Forces:
+        arc = self._arcs[index]
         return apply_forces(self._model, arc.receiver.spacecraft, arc.attitude, orbit)
+
+
+def _burns_are_significant(without: Fit, with_burns: Fit, burns: int) -> bool:
+    """Return whether the phase's weighted squares drop far more than poor data would let them."""
+    before, after = _normalised_phase_residuals(without), _normalised_phase_residuals(with_burns)
+    step_s = typical_step_s(with_burns.receivers[0].arc.measurements.received_gps)
+    variance_factor = max(float(np.mean(after**2)), 1.0)
+    return bool(
+        (before @ before - after @ after) * step_s > _BURN_GAIN_S * burns * variance_factor**2
+    )
+
+
+def _normalised_phase_residuals(fit: Fit) -> Floats:
+    return np.concatenate(
+        [
+            (receiver.phase_residual_m / receiver.phase_sigma_m)[
+                receiver.arc.measurements.phase_used
+            ]
+            for receiver in fit.receivers
+        ]
+    )

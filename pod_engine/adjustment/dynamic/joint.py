@@ -3,7 +3,12 @@
 from collections.abc import Sequence
 
 from pod_engine.adjustment.batch import Adjustment
-from pod_engine.adjustment.dynamic.fit import Coupling, DynamicFit, DynamicSettings, fit_dynamics
+from pod_engine.adjustment.dynamic.fit import (
+    Coupling,
+    DynamicFit,
+    DynamicMethodSettings,
+    fit_dynamics,
+)
 from pod_engine.adjustment.parameters.coupling import check_ranges, observe_ranges
 from pod_engine.arcs.arc import Arc
 from pod_engine.arcs.dynamic_orbit import DynamicOrbit
@@ -15,11 +20,11 @@ def fit_jointly(
     inputs: Inputs,
     arcs: Sequence[Arc],
     model: ForceModel,
-    settings: DynamicSettings,
+    settings: DynamicMethodSettings,
     couple: Coupling,
     ranging_sigma_m: float,
     *,
-    sees_height: bool = True,
+    with_radial_offset: bool = True,
 ) -> DynamicFit:
     """The float solution, with the ranging if the user asked for it."""
 
@@ -29,7 +34,9 @@ def fit_jointly(
             observe_ranges(adjustment, orbits, ranging, ranging_sigma_m)
 
     with inputs.progress.stage("Adjustment", 0.5):
-        solved = fit_dynamics(arcs, model, settings, with_ranges, sees_height=sees_height)
+        solved = fit_dynamics(
+            arcs, model, settings, with_ranges, with_radial_offset=with_radial_offset
+        )
         if inputs.ranging:
             check_ranges(solved.adjustment, inputs.ranging)
     return solved

@@ -1,38 +1,42 @@
-"""A dynamic orbit through positions whose errors are unknown, and may last."""
+"""A dynamic orbit through positions whose errors are unknown and correlated in time.
 
+Each position is the orbit, plus a constant offset, plus white noise and two Gauss-Markov processes
+on each orbital axis. The sizes of all these, and of the empirical accelerations, are variance
+components.
+"""
+
+from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
 
-from pod_engine.adjustment.dynamic.burns import (
-    Burn,
-    find_burns,
-    search_accelerations,
-    thrust_accelerations,
-)
-from pod_engine.adjustment.dynamic.fit import (
-    LINEAR_M,
-    LOST_M,
-    MAX_LINEARISATIONS,
-    WIDENED,
+from pod_engine.adjustment.dynamic.adaptation import (
+    Thrust,
+    adapted_fit,
+    converged_fit,
     undetermined,
 )
-from pod_engine.adjustment.dynamic.strain import STRAINED_SIGMAS
+from pod_engine.adjustment.dynamic.burns import FoundBurn, find_burns
+from pod_engine.adjustment.dynamic.gaps import thrust_windows
+from pod_engine.adjustment.dynamic.model_test import exceed_constraints
 from pod_engine.adjustment.parameters.drag import USUAL_VARIATION, drag_variation
 from pod_engine.adjustment.parameters.forces import (
+    NOTABLE_RELAXATION,
+    Forces,
     acceleration_sigmas,
     apply_forces,
     force_parameters,
+    relaxation,
 )
 from pod_engine.arcs.dynamic_orbit import DynamicOrbit, spanned_instants
 from pod_engine.arcs.positions import PositionArc
 from pod_engine.arcs.settings import DynamicsSettings
 from pod_engine.arrays import Flags, Floats, norm, rotate
-from pod_engine.dynamics.force_model import ForceModel, ForceSettings, ForceTerms
+from pod_engine.dynamics.force_model import ForceModel, ForceSettings
 from pod_engine.dynamics.trajectory import Trajectory
-from pod_engine.earth.time import DAY_S, typical_step_s
+from pod_engine.earth.time import DAY_S, seconds_since, typical_step_s
 from pod_engine.estimation.equations import Equations, Unknowns
 from pod_engine.estimation.least_squares import Estimate, solve_least_squares
 from pod_engine.estimation.slow_errors import SlowErrors
@@ -74,7 +78,7 @@ class PositionFitSettings(Settings):
 
 
 @dataclass
-class Spreads:
+class VarianceComponents:
     """The standard deviations that are estimated."""
 
     errors: list[list[Sigma]]
@@ -94,39 +98,42 @@ class Spreads:
         return np.log([sigma.value for sigma in every if not sigma.kept])
 
     @property
-    def widening(self) -> float:
-        """By how much the accelerations' constraints are wider than usual."""
-        own = self.accelerations.values()
-        return max([1.0, *(sigma.value / sigma.expected for sigma in own if not sigma.kept)])
+    def relaxation(self) -> float:
+        """The largest factor by which a constraint on the empirical accelerations was relaxed."""
+        return relaxation(self.accelerations)
 
 
 class PositionFit:
-    """The adjustment for one choice of burns, linear about `forces`."""
+    """The solved adjustment for one choice of thrust, linear about the orbit of `forces`."""
 
     def __init__(
         self,
         arc: PositionArc,
-        forces: tuple[Trajectory, ForceTerms],
+        forces: Forces,
         settings: PositionFitSettings,
-        spreads: Spreads,
+        components: VarianceComponents,
         kept: Flags,
-        burns: list[Burn] | None,
+        thrust: Thrust,
     ) -> None:
-        """With `burns` None, the orbit's last accelerations are those of the search for them."""
-        self.arc, self.forces, self.spreads = arc, forces, spreads
-        self.kept, self.burns, self._settings = kept, burns or [], settings
+        """`kept` marks the positions that get weight."""
+        self.arc, self.forces, self.components = arc, forces, components
+        self.kept, self.thrust, self.settings = kept, thrust, settings
         self.unknowns, self._priors, (forced, surface) = Unknowns(), Priors(), forces
         groups, pulses = force_parameters(
-            self.unknowns, forced, surface, settings.dynamics, spreads.accelerations, self._priors
+            self.unknowns,
+            forced,
+            surface,
+            settings.dynamics,
+            components.accelerations,
+            self._priors,
         )
         if any(own.name == "drag_scale" for own in groups):
             groups.append(
-                drag_variation(self.unknowns, forced.grid, surface.drag, spreads.drag, self._priors)
+                drag_variation(
+                    self.unknowns, forced.grid, surface.drag, components.drag, self._priors
+                )
             )
-        if burns is None:
-            groups.append(search_accelerations(self.unknowns, forced))
-        elif burns:
-            groups.append(thrust_accelerations(self.unknowns, forced, burns))
+        groups += thrust.accelerations(self.unknowns, forced, self._priors)
         spanned = spanned_instants(forced.grid, arc.elapsed_s)
         self.orbit = DynamicOrbit(self.unknowns, forced, spanned, groups, pulses)
         # A constant error along the track is an error of time, which no dynamics can show.
@@ -151,15 +158,20 @@ class PositionFit:
         return np.column_stack([rows.misfit - rows.fitted(values) for rows in self._geometry])
 
     @property
-    def is_strained(self) -> bool:
-        """Whether an acceleration far exceeds its constraint."""
-        columns = np.concatenate([[], *(own.columns.ravel() for own in self.orbit.accelerations)])
-        scores = np.abs(self.estimate.values / self.unknowns.sigma)[columns.astype(np.int64)]
-        return bool((scores > STRAINED_SIGMAS).any())
+    def exceeds_constraints(self) -> bool:
+        """Whether an estimated acceleration is many times its constraint."""
+        columns = (group.columns for group in self.orbit.accelerations)
+        return exceed_constraints(self.unknowns, self.estimate.values, columns)
 
-    def solve(self, probes: Equations | None = None, *, variances: bool = False) -> Estimate:
-        """The `probes` are rows without weight; their variances are the only ones of rows."""
-        blocks = [self.orbit.continuity, *self._observed(), *self._priors.apply(self.unknowns)]
+    def solve(
+        self, probes: Equations | None = None, *, variances: bool = False, kept: Flags | None = None
+    ) -> Estimate:
+        """Return the solution from the kept positions, or from those that `kept` marks.
+
+        The `probes` are rows without weight. If given, only they get the variances of rows.
+        """
+        observed = self._observed(self.kept if kept is None else kept)
+        blocks = [self.orbit.continuity, *observed, *self._priors.apply(self.unknowns)]
         if probes is not None:
             return solve_least_squares(self.unknowns, [*blocks, probes], variances=True, probed=1)
         return solve_least_squares(
@@ -170,32 +182,32 @@ class PositionFit:
         """Estimate the standard deviations, and by them leave out or take back positions."""
         for _ in range(_MOST_ROUNDS):
             self.estimate = estimate = self.solve(variances=True)
-            before = self.spreads.logarithms
+            before = self.components.logarithms
             self._priors.learn(estimate)
-            for axis, sigma in enumerate(self.spreads.errors[0]):
+            for axis, sigma in enumerate(self.components.errors[0]):
                 scores = estimate.residuals[1 + axis] / sigma.value
                 redundancy = 1 - estimate.row_variances[axis] / sigma.value**2
                 sigma.learn(scores[self.kept], redundancy[self.kept])
-            for sigmas, least_m in zip(self.spreads.errors, _LEAST_M, strict=True):
+            for sigmas, least_m in zip(self.components.errors, _LEAST_M, strict=True):
                 for sigma in sigmas:
                     # Nothing is known of their size beforehand.
                     sigma.expected = sigma.value = max(sigma.value, least_m)
-            limit_m = self._settings.gross_sigmas * self.spreads.error_m
+            limit_m = self.settings.gross_sigmas * self.components.error_m
             kept, self.kept = self.kept, np.max(np.abs(self.residual_m) / limit_m, axis=1) <= 1
-            change = np.abs(self.spreads.logarithms - before).max()
+            change = np.abs(self.components.logarithms - before).max()
             if change < _SETTLED and (kept == self.kept).all():
                 break
-        self.estimate = self.solve()
+        self.estimate = self.solve(variances=bool(self.thrust.windows))
 
-    def _observed(self) -> list[Equations]:
+    def _observed(self, kept: Flags) -> list[Equations]:
         return [
-            rows.weighted(self.kept / sigma.value**2)
-            for rows, sigma in zip(self._rows, self.spreads.errors[0], strict=True)
+            rows.weighted(kept / sigma.value**2)
+            for rows, sigma in zip(self._rows, self.components.errors[0], strict=True)
         ]
 
     def _with_slow_errors(self, rows: Equations, axis: int) -> Equations:
         step_s, series = typical_step_s(self.arc.time_gps), np.zeros(len(rows), np.int64)
-        for correlation_s, sigmas in zip(CORRELATIONS_S, self.spreads.errors[1:], strict=True):
+        for correlation_s, sigmas in zip(CORRELATIONS_S, self.components.errors[1:], strict=True):
             spacing_s = max(correlation_s / _NODES, 2 * step_s)
             errors = SlowErrors(self.unknowns, series, rows.time_s, spacing_s, correlation_s)
             self._priors.on_rows.append((sigmas[axis], errors.steps))
@@ -206,54 +218,105 @@ class PositionFit:
 def fit_positions(
     arc: PositionArc, model: ForceModel, settings: PositionFitSettings
 ) -> PositionFit:
-    """Burns are looked for only where the fit without them is in trouble."""
-    misfit_m = np.abs(arc.misfit_m(arc.approximate))
-    scatter_m = np.maximum(1.4826 * np.median(misfit_m, axis=0), _LEAST_M[-1])
-    kept = (misfit_m <= _FIRST_SIGMAS * scatter_m).all(axis=1)
-    first = Spreads(
-        [[Sigma.of(None, share * own_m) for own_m in scatter_m] for share in (0.5, 1.0, 0.5)],
-        acceleration_sigmas(settings.dynamics),
-        Sigma.of(None, USUAL_VARIATION),
-    )
-    forces = apply_forces(model, arc.spacecraft, arc.attitude, arc.approximate)
+    """Return the adapted fit to an arc's positions, or raise InputError if none converges."""
+    declared_s = seconds_since(arc.declared_burns_gps, arc.approximate.grid.origin)
+    windows = thrust_windows(arc.elapsed_s, declared_s) if settings.find_burns else ()
+    if (best := adapted_fit(_PositionFitter(arc, model, settings), [Thrust(windows)])) is None:
+        raise undetermined(arc.name)
+    return best.fit
 
-    # The approximate orbit is smooth, so it misses good positions on both sides of a large burn.
-    far = np.pad(~kept, _CLUSTER).astype(int)
-    plausible = kept | (np.convolve(far, np.ones(2 * _CLUSTER + 1), "valid") >= _CLUSTER)
 
-    def fitted(burns: list[Burn], used: Flags) -> PositionFit | None:
-        spreads, own = deepcopy(first), forces
-        for _ in range(MAX_LINEARISATIONS):
-            fit = PositionFit(arc, own, settings, spreads, used, burns)
-            fit.weigh_and_edit()
-            found, used = fit.orbit.trajectory(fit.estimate.values), fit.kept
-            if (moved_m := fit.orbit.largest_move_m(found)) < LINEAR_M:
-                return fit
-            if not moved_m < LOST_M:
-                break
-            own = apply_forces(model, arc.spacecraft, arc.attitude, found)
+@dataclass(frozen=True)
+class _TestedFit:
+    """A fit with its overall model test."""
+
+    fit: PositionFit
+    misfit: float
+    """The product of the factors by which constraints, noise and rejections exceed the usual."""
+
+    @property
+    def orbits(self) -> list[DynamicOrbit]:
+        return [self.fit.orbit]
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.fit.estimate
+
+    @property
+    def has_model_misfit(self) -> bool:
+        return self.misfit > NOTABLE_RELAXATION
+
+
+class _PositionFitter:
+    """Fits positions for a choice of thrust, each time from the same first weights and editing."""
+
+    def __init__(self, arc: PositionArc, model: ForceModel, settings: PositionFitSettings) -> None:
+        self._arc, self._model, self._settings = arc, model, settings
+        self._forces = self._forces_along(0, arc.approximate)
+        prefit_m = np.abs(arc.misfit_m(arc.approximate))
+        self._scatter_m = np.maximum(1.4826 * np.median(prefit_m, axis=0), _LEAST_M[-1])
+        self._near = (prefit_m <= _FIRST_SIGMAS * self._scatter_m).all(axis=1)
+        # The approximate orbit is smooth, and misses good positions on both sides of a large burn.
+        far = np.convolve(
+            np.pad(~self._near, _CLUSTER).astype(int), np.ones(2 * _CLUSTER + 1), "valid"
+        )
+        self._plausible = self._near | (far >= _CLUSTER)
+
+    def fit(self, thrust: Sequence[Thrust]) -> _TestedFit | None:
+        """Return the fit with this thrust, or None if it does not converge."""
+        return self._converged(thrust[0], self._near)
+
+    def fit_with_burns(
+        self, thrust: Sequence[Thrust], without: _TestedFit | None
+    ) -> _TestedFit | None:
+        """Return the fit with the burns that a search finds, if that halves the misfit."""
+        if not self._settings.find_burns:
+            return None
+        trials = []
+        is_one_choice = (self._near == self._plausible).all()
+        for used in [self._near] if is_one_choice else [self._plausible, self._near]:
+            burns = self._search(thrust[0], used)
+            # Thrust for most of the time cannot be told from other forces than the model's.
+            endless = 2 * sum(b.end_s - b.start_s for b in burns) > np.ptp(self._arc.elapsed_s)
+            if burns and not (endless and without):
+                trials.append(self._converged(replace(thrust[0], burns=burns), used))
+        best = min(filter(None, trials), key=lambda trial: trial.misfit, default=None)
+        if best and (without is None or _WORTHWHILE * best.misfit < without.misfit):
+            return best
         return None
 
-    def trouble(fit: PositionFit | None) -> float:
-        if fit is None:
-            return np.inf
-        inflation = max(float((fit.spreads.error_m / scatter_m).max()) / 2, 1.0)
-        lost = 1 + 40 * float((plausible & ~fit.kept).mean())
-        return fit.spreads.widening * inflation * lost * (1 + WIDENED * fit.is_strained)
+    def _search(self, thrust: Thrust, used: Flags) -> tuple[FoundBurn, ...]:
+        searching = replace(thrust, searching=True)
+        search = PositionFit(
+            self._arc, self._forces, self._settings, self._first(), used, searching
+        )
+        return find_burns(search.unknowns, [search.orbit], lambda: search.solve().values)[0]
 
-    def with_burns(used: Flags) -> PositionFit | None:
-        search = PositionFit(arc, forces, settings, deepcopy(first), used, None)
-        (burns,) = find_burns(search.unknowns, [search.orbit], lambda: search.solve().values)
-        # Thrust for most of the time cannot be told from other forces than the model's.
-        endless = 2 * sum(burn.end_s - burn.start_s for burn in burns) > np.ptp(arc.elapsed_s)
-        return fitted(burns, used) if burns and not (endless and best) else None
+    def _converged(self, thrust: Thrust, used: Flags) -> _TestedFit | None:
+        components, thrust = self._first(), deepcopy(thrust)
 
-    best = fitted([], kept)
-    if settings.find_burns and trouble(best) > WIDENED:
-        choices = [kept] if (kept == plausible).all() else [plausible, kept]
-        burning = min(map(with_burns, choices), key=trouble)
-        if _WORTHWHILE * trouble(burning) < trouble(best):
-            best = burning
-    if best is None:
-        raise undetermined(arc.name)
-    return best
+        def solve(forces: Sequence[Forces]) -> _TestedFit:
+            nonlocal used
+            fit = PositionFit(self._arc, forces[0], self._settings, components, used, thrust)
+            fit.weigh_and_edit()
+            used = fit.kept
+            return _TestedFit(fit, self._misfit(fit))
+
+        return converged_fit(solve, [self._forces], self._forces_along)
+
+    def _misfit(self, fit: PositionFit) -> float:
+        inflation = max(float((fit.components.error_m / self._scatter_m).max()) / 2, 1.0)
+        lost = 1 + 40 * float((self._plausible & ~fit.kept).mean())
+        excess = 1 + NOTABLE_RELAXATION if fit.exceeds_constraints else 1.0
+        return fit.components.relaxation * inflation * lost * excess
+
+    def _first(self) -> VarianceComponents:
+        """Return the variance components to start from, by the scatter about the first orbit."""
+        return VarianceComponents(
+            [[Sigma.of(None, share * m) for m in self._scatter_m] for share in (0.5, 1.0, 0.5)],
+            acceleration_sigmas(self._settings.dynamics),
+            Sigma.of(None, USUAL_VARIATION),
+        )
+
+    def _forces_along(self, _: int, orbit: Trajectory) -> Forces:
+        return apply_forces(self._model, self._arc.spacecraft, self._arc.attitude, orbit)

@@ -7,11 +7,22 @@ from itertools import combinations
 
 import numpy as np
 
-from pod_engine.adjustment.batch import Fit
-from pod_engine.adjustment.dynamic.diagnostics import gap_diagnostics, remedy_diagnostics
+from pod_engine.adjustment.batch import Adjustment, Fit
+from pod_engine.adjustment.dynamic.diagnostics import adaptation_diagnostics, gap_diagnostics
 from pod_engine.adjustment.dynamic.fit import DynamicFit
-from pod_engine.adjustment.findings import double_difference_statistic, fit_findings
-from pod_engine.adjustment.formal_errors import WEAK_M, formal_error_findings
+from pod_engine.adjustment.findings import (
+    double_difference_statistic,
+    fit_findings,
+    phase_residuals_are_nominal,
+)
+from pod_engine.adjustment.formal_errors import formal_error_findings
+from pod_engine.adjustment.integrity.bound import with_error_bound
+from pod_engine.adjustment.integrity.causes import (
+    ANTENNA_CAUSES,
+    area_to_mass_diagnostics,
+    separation_diagnostics,
+)
+from pod_engine.adjustment.integrity.separation import dynamic_separation
 from pod_engine.adjustment.parameters.forces import parameter_series, user_parameter_tables
 from pod_engine.adjustment.receiver_rows import ReceiverFit
 from pod_engine.adjustment.weights import sigma_statistics
@@ -21,8 +32,10 @@ from pod_engine.arcs.dynamic_orbit import DynamicOrbit
 from pod_engine.arcs.inputs import Inputs, Solution
 from pod_engine.arcs.positions import PositionArc
 from pod_engine.arrays import AnyArray, Floats, Times, norm
+from pod_engine.checks import TOLERANCE_M
 from pod_engine.concurrency import side_by_side
 from pod_engine.constants import SPEED_OF_LIGHT_M_S
+from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.earth_models import EarthModels
 from pod_engine.dynamics.force_model import ForceModel
 from pod_engine.earth.frames import earth_rotation
@@ -34,32 +47,70 @@ from pod_engine.result import Findings, Statistic
 def dynamic_solution(
     inputs: Inputs,
     model: ForceModel,
-    solved: Sequence[DynamicFit],
-    fixed: Sequence[bool],
+    floating: Sequence[DynamicFit],
+    fixed: Sequence[Adjustment | None],
     findings: Findings,
-    weak_m: float = WEAK_M,
 ) -> Solution:
-    """Those adjustments that were `fixed` are solved again, and `float` is then a variant."""
+    """Return the orbits with their error bounds, and `findings` with those of the fits added.
+
+    `fixed` holds each float fit's adjustment under its integer fixes, if it has any. That gives
+    the orbit, and the float solution becomes the variant `float`.
+    """
     solution = Solution([], findings)
-    floating: list[Orbit] = []
+    float_orbits: list[Orbit] = []
     with inputs.progress.stage("Adjustment", 0.75):
-        for own, is_fixed in zip(solved, fixed, strict=True):
-            final, orbits = own, partial(dynamic_orbits, inputs)
-            if is_fixed:
-                again = partial(own.adjustment.solve, variances=True)
-                fit, before = side_by_side(again, partial(orbits, own))
-                final, floating = replace(own, fit=fit), floating + before
-            found, written = side_by_side(
-                partial(dynamic_findings, model, final, weak_m), partial(orbits, final)
+        for final, adjustment in zip(floating, fixed, strict=True):
+            if adjustment:
+                solve_fixed = partial(final.solved_with, adjustment)
+                final, before = side_by_side(solve_fixed, partial(dynamic_orbits, inputs, final))
+                float_orbits += before
+            found, orbits = side_by_side(
+                partial(_fit_findings, model, final), partial(dynamic_orbits, inputs, final)
             )
-            floating += written if any(fixed) and not is_fixed else []
-            solution.orbits.extend(written)
+            if any(fixed) and not adjustment:
+                float_orbits += orbits
+            for index, orbit in enumerate(orbits):
+                bounded, diagnostics = bounded_orbit(orbit, final, index, model)
+                solution.orbits.append(bounded)
+                found.extend(formal_error_findings(orbit))
+                found.diagnostics += diagnostics
             findings.extend(found)
             findings.statistics += _double_differences(final.fit)
-            solution.attitude.update({r.arc.name: r.arc.attitude for r in own.fit.receivers})
-    variants = {"float": floating} if floating else {}
+    variants = {"float": float_orbits} if float_orbits else {}
     with_ranging = frozenset(variants if inputs.ranging else ())
     return replace(solution, variants=variants, variants_with_ranging=with_ranging)
+
+
+def bounded_orbit(
+    written: Orbit, solved: DynamicFit, index: int, model: ForceModel
+) -> tuple[Orbit, list[Diagnostic]]:
+    """Return one satellite's orbit with its error bound, and how its model had to be adapted."""
+    receiver, orbit, values = (
+        solved.fit.receivers[index],
+        solved.orbits[index],
+        solved.estimate.values,
+    )
+    arc, thrust, offset = receiver.arc, solved.thrust[index], solved.radial_offsets[index]
+    separation = dynamic_separation(
+        written,
+        arc.receiver.spacecraft,
+        orbit,
+        values,
+        solved.forces[index],
+        thrust.windows,
+        model,
+        has_offset=bool(offset and offset.is_significant),
+    )
+    diagnostics = area_to_mass_diagnostics(arc.name, orbit, values)
+    if not diagnostics:
+        nominal = phase_residuals_are_nominal(arc.measurements, receiver.phase_residual_m)
+        diagnostics = separation_diagnostics(
+            arc.name, separation, TOLERANCE_M, ANTENNA_CAUSES, may_name_antenna=nominal
+        )
+    sigmas = solved.acceleration_sigmas[index]
+    diagnostics += adaptation_diagnostics(arc.name, orbit, thrust, sigmas, model, arc.position_m)
+    sigma_3d_m = written.columns["sigma_3d_m"]
+    return with_error_bound(written, sigma_3d_m, separation.distance_m), diagnostics
 
 
 def _double_differences(fit: Fit) -> list[Statistic]:
@@ -82,7 +133,7 @@ def dynamic_orbits(inputs: Inputs, solved: DynamicFit) -> list[Orbit]:
     """Earth-fixed orbits from the first observation in use to the last, gaps included."""
     written, fit = [], solved.fit
     for index, (orbit, own) in enumerate(zip(solved.orbits, fit.receivers, strict=True)):
-        height = solved.heights[index]
+        offset = solved.radial_offsets[index]
         bare = written_orbit(
             own.arc,
             orbit,
@@ -90,7 +141,7 @@ def dynamic_orbits(inputs: Inputs, solved: DynamicFit) -> list[Orbit]:
             fit.probe_variances[index],
             own.arc.measurements.received_gps[own.arc.measurements.satellites_per_epoch() > 0],
             inputs.earth,
-            height.constant_error_m if height else np.zeros(3),
+            offset.constant_error_m if offset else np.zeros(3),
         )
         written.append(replace(bare, clock_s=_receiver_clock_s(own), frame=inputs.gnss.frame))
     return written
@@ -134,15 +185,14 @@ def written_orbit(
     )
 
 
-def dynamic_findings(model: ForceModel, solved: DynamicFit, weak_m: float) -> Findings:
-    """Each satellite's residuals, estimated parameters, formal errors and warnings."""
+def _fit_findings(model: ForceModel, solved: DynamicFit) -> Findings:
+    """Return each satellite's residuals, gaps, estimated parameters and variance components."""
     findings, fit = Findings(diagnostics=list(model.diagnostics)), solved.fit
     for index, (orbit, own) in enumerate(zip(solved.orbits, fit.receivers, strict=True)):
-        name, sigma_m = own.arc.name, _formal_errors_m(solved, index)
+        name = own.arc.name
         findings.extend(fit_findings(own.arc, own.phase_residual_m, own.code_residual_m))
         findings.series += parameter_series(name, orbit, fit.estimate.values)
         findings.series += user_parameter_tables(name, orbit, fit.estimate)
-        findings.extend(formal_error_findings(name, own.arc.output_gps, sigma_m, weak_m))
         data = own.arc.measurements
         findings.diagnostics += gap_diagnostics(
             name, data.received_gps[data.satellites_per_epoch() > 1]
@@ -161,7 +211,6 @@ def dynamic_findings(model: ForceModel, solved: DynamicFit, weak_m: float) -> Fi
             )
             for axis, column in solved.adjustment.antenna_columns.items()
         ]
-    findings.diagnostics += remedy_diagnostics(solved, model)
     return findings
 
 
@@ -174,9 +223,3 @@ def _receiver_clock_s(own: ReceiverFit) -> Floats:
     clock_s = np.full(len(output_gps), np.nan)
     clock_s[nearest[known]] = own.clock_m[known] / SPEED_OF_LIGHT_M_S
     return clock_s
-
-
-def _formal_errors_m(solved: DynamicFit, index: int) -> Floats:
-    time_gps, height = solved.fit.receivers[index].arc.output_gps, solved.heights[index]
-    sigma_m = solved.orbits[index].formal_errors_m(solved.fit.probe_variances[index], time_gps)
-    return np.hypot(sigma_m, height.constant_error_m if height else 0.0)

@@ -15,7 +15,7 @@ from pod_engine.arcs.dynamic_orbit import (
 )
 from pod_engine.arcs.settings import DynamicsSettings
 from pod_engine.arrays import AnyArray, Floats, Times, norm, unit
-from pod_engine.constants import EARTH_GM_M3_S2
+from pod_engine.constants import EARTH_GM_M3_S2, EARTH_RADIUS_M
 from pod_engine.dynamics.force_model import ForceModel, ForceTerms
 from pod_engine.dynamics.trajectory import Trajectory
 from pod_engine.dynamics.user_forces import Parameter
@@ -26,11 +26,15 @@ from pod_engine.estimation.variance_components import Priors, Sigma
 from pod_engine.result import FORCE_PARAMETERS, Series
 from pod_engine.spacecraft.catalogue import Spacecraft
 
+Forces = tuple[Trajectory, ForceTerms]
+"""An orbit with the force model's accelerations, and each force's share of them."""
+
 PIECEWISE, USER_PARAMETERS = "accelerations", "user_parameters"
+NOTABLE_RELAXATION = 3.0
 _LONGEST_TABLE = 100
 _HELD_M_S2 = 1e-14  # what is left of an axis that is switched off
 # Unmodelled air and ocean gravity, and the drag's error. The radial one trades against height.
-_USUAL_M_S2 = (5e-9, 1e-8, 1e-8)
+USUAL_ACCELERATION_M_S2 = (5e-9, 1e-8, 1e-8)
 _COLUMN_NAMES = {
     PIECEWISE: [f"{axis}_m_s2" for axis in AXES],
     "drag_scale": ["scale"],
@@ -52,7 +56,7 @@ def apply_forces(
     spacecraft: Spacecraft,
     attitude: Callable[[Times], Floats],
     orbit: Trajectory,
-) -> tuple[Trajectory, ForceTerms]:
+) -> Forces:
     """Return the same states with the force model's total acceleration, and each force's share."""
     terms = model.terms(spacecraft, orbit.position_m, orbit.velocity_m_s, attitude(model.time_gps))
     return replace(orbit, acceleration_m_s2=terms.total()), terms
@@ -63,8 +67,22 @@ def acceleration_sigmas(settings: DynamicsSettings, may_widen: bool = True) -> d
     given = settings.radial_sigma_m_s2, settings.along_sigma_m_s2, settings.cross_sigma_m_s2
     return {
         axis: Sigma.of(own, usual, np.inf if may_widen else usual)
-        for axis, own, usual in zip(AXES, given, _USUAL_M_S2, strict=True)
+        for axis, own, usual in zip(AXES, given, USUAL_ACCELERATION_M_S2, strict=True)
     }
+
+
+def relaxation(sigmas: dict[str, Sigma]) -> float:
+    """Return the largest factor by which an estimated constraint exceeds the usual one, or 1."""
+    return max(
+        [1.0, *(sigma.value / sigma.expected for sigma in sigmas.values() if not sigma.kept)]
+    )
+
+
+def omitted_gravity_m_s2(degree: int, radius_m: float) -> float:
+    """Return the RMS pull of the gravity field beyond a degree, by Kaula's rule."""
+    n = np.arange(degree + 1, 400)
+    each = (EARTH_RADIUS_M / radius_m) ** n * (n + 1) * np.sqrt(2 * n + 1) * 1e-5 / n**2
+    return float(EARTH_GM_M3_S2 / radius_m**2 * np.sqrt(each @ each))
 
 
 def force_parameters(

@@ -15,6 +15,7 @@ _FILLERS = {"pos", "position", "r", "sat", "satellite", "sc", "coord", "in", "gp
 _FILLERS |= {"kbr", "lri", "biased", "inter", "intersatellite"}
 _SPEED_WORDS = {"v", "vel", "velocity", "dot", "rate"}
 _QUANTITY = re.compile(r"(v|vel|r|p|pos)?(x|y|z|range|distance)(dot|rate)?")
+_COORDINATE = re.compile(r"^(lat|lon)|(^|_)[xyz](_|$)")
 _VAGUE_FRAMES = {"ECI", "INERTIAL", "CIS"}
 _QUATERNIONS = ("q0 q1 q2 q3", "qw qx qy qz", "qs qx qy qz", "qc q1 q2 q3", "q4 q1 q2 q3")
 _EXPECTED = {
@@ -86,7 +87,7 @@ def missing_titles(layout: TableLayout) -> str:
     elif parts:
         nearest = max(map(str.split, _QUATERNIONS), key=lambda names: len(set(names) & set(parts)))
         what, lacking = "an attitude", [name for name in nearest if name not in parts]
-    elif any(re.search(r"^(lat|lon)|(^|_)[xyz](_|$)", title) for title in layout.titles):
+    elif _has_three_axes(layout.titles) or any(map(_COORDINATE.search, layout.titles)):
         what, lacking = "an orbit", ["x_m", "y_m", "z_m"]
     elif any("range" in title for title in layout.titles):
         what, lacking = "a range", ["range_m"]
@@ -97,6 +98,15 @@ def missing_titles(layout: TableLayout) -> str:
     return (
         f"it looks like {what}, but no column is titled {' or '.join(lacking) or 'in one frame'}. "
         f"Its titles are {', '.join(layout.titles)[:200]}. Give time_gps with {_EXPECTED[what]}."
+    )
+
+
+def _has_three_axes(titles: list[str]) -> bool:
+    """Return whether three titles differ only in x, y and z, as a receiver's ecefX to ecefZ do."""
+    return any(
+        {title.replace("x", "y"), title.replace("x", "z")} <= set(titles)
+        for title in titles
+        if "x" in title
     )
 
 

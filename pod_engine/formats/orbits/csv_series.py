@@ -20,6 +20,7 @@ from pod_engine.formats.text.statements import require_centre_of_mass, stated_un
 from pod_engine.formats.tracking import RangeSeries
 from pod_engine.spacecraft.attitude import AttitudeSeries
 
+_FIRST_FIX = np.datetime64("1981-01-01", "ns")
 _KIND_BY_COUNT = {3: "orbit", 4: "attitude", 1: "ranging"}
 
 
@@ -119,20 +120,23 @@ def read_orbit_csv(source: Source) -> OrbitProduct:
     require_centre_of_mass(source, sheet.comments)
     position, velocity = columns_of(layout, "x y z"), columns_of(layout, "vx vy vz")
     named = (position and position[0].frame) or _only_value(sheet, "frames", "frame", "ref_frame")
-    frame = csv_columns.orbit_frame(
-        source, [named] if named else csv_columns.frames_named(sheet.comments)
-    )
+    frames = [named] if named else csv_columns.frames_named(sheet.comments)
+    frame = csv_columns.orbit_frame(source, frames)
+    if not frames and not layout.find("x_m y_m z_m"):  # Podium's own titles mean Earth-fixed
+        text = "The positions name no frame, and are taken as Earth-fixed."
+        source.warn(Diagnostic.caution("frame-assumed", text))
     unit_m = (position and position[0].unit_m) or stated_unit_m(sheet.comments)
     position_m = _lengths_m(sheet, position, unit_m or 1.0)
-    if not unit_m and np.nanmax(norm(position_m), initial=0.0) < ORBIT_RADII_M[1] / 1e3:
-        source.warn(
-            Diagnostic.caution(
-                "unit-assumed",
-                "The positions name no unit. By their size they are taken as kilometres.",
-            )
-        )
-        position_m, unit_m = position_m * 1e3, 1e3
-    position_m[~position_m.any(axis=1)] = np.nan  # a receiver without a fix writes zeros
+    if not unit_m:
+        is_small = np.nanmax(norm(position_m), initial=0.0) < ORBIT_RADII_M[1] / 1e3
+        unit_m, unit = (1e3, "kilometres") if is_small else (1.0, "metres")
+        text = f"The positions name no unit. By their size they are taken as {unit}."
+        source.warn(Diagnostic.caution("unit-assumed", text))
+        position_m = position_m * unit_m
+    # A receiver without a fix writes zeros, and until it has the time, a date in 1980.
+    timeless = sheet.time_gps < _FIRST_FIX
+    timeless &= not timeless.all()
+    position_m[~position_m.any(axis=1) | timeless] = np.nan
     radius_m = norm(position_m)
     wrong = (radius_m < ORBIT_RADII_M[0]) | (radius_m > ORBIT_RADII_M[1])
     if wrong.any():
@@ -141,7 +145,7 @@ def read_orbit_csv(source: Source) -> OrbitProduct:
             "centre. Check the unit in the titles, such as x_m or x_km."
         )
         raise sheet.error(int(wrong.argmax()), cause)
-    keep = _distinct_rows(sheet, position_m, np.full(len(position_m), True))
+    keep = _distinct_rows(sheet, position_m, ~timeless)
     position_m[np.isnan(radius_m)] = np.nan
     clock = layout.find("clock_s")
     if velocity and velocity[0].frame not in ("", position[0].frame):
@@ -151,7 +155,7 @@ def read_orbit_csv(source: Source) -> OrbitProduct:
         name,
         sheet.time_gps[keep],
         position_m[keep],
-        _lengths_m(sheet, velocity, unit_m or 1.0)[keep] if velocity else None,
+        _lengths_m(sheet, velocity, unit_m)[keep] if velocity else None,
         sheet.numbers(clock)[keep, 0] if clock else None,
         frame,
     )
@@ -175,16 +179,16 @@ def read_attitude_csv(source: Source) -> AttitudeSeries:
     quaternion = sheet.numbers(cells or layout.value_cells) * ([1, -1, -1, -1] if to_body else 1)
     if satellite := _satellite(sheet):
         source.require_wanted(satellite)
+    quaternion[~quaternion.any(axis=1)] = np.nan  # a blinded star tracker writes zeros
     length = norm(quaternion)
     if (wrong := np.abs(length - 1) > 0.01).any():
         raise sheet.error(int(wrong.argmax()), "this is not a unit quaternion. Correct it.")
     if not cells:
-        source.warn(
-            Diagnostic.caution(
-                "quaternion-order-assumed",
-                "The columns have no titles; the scalar part is taken to come first.",
-            )
-        )
+        text = "The columns have no titles; the scalar part is taken to come first."
+        source.warn(Diagnostic.caution("quaternion-order-assumed", text))
+    if not csv_columns.frames_named(said) and not layout.find("q0 q1 q2 q3"):
+        text = "The quaternions name no frame, and are taken to turn body vectors into the GCRS."
+        source.warn(Diagnostic.caution("frame-assumed", text))
     keep = _distinct_rows(sheet, quaternion, ~np.isnan(length))
     quaternion = (quaternion / length[:, None])[keep]
     return AttitudeSeries(satellite, sheet.time_gps[keep], quaternion, earth_fixed)
@@ -194,7 +198,12 @@ def read_range_csv(source: Source) -> RangeSeries:
     """Read ranges between two centres of mass from a CSV table, with any rates and phase breaks."""
     sheet, layout = _open(source)
     ranges = columns_of(layout, "range")
-    unit_m = (ranges and ranges[0].unit_m) or stated_unit_m(sheet.comments) or 1.0
+    unit_m = (ranges and ranges[0].unit_m) or stated_unit_m(sheet.comments)
+    if not unit_m:
+        source.warn(
+            Diagnostic.caution("unit-assumed", "The ranges name no unit, and are taken as metres.")
+        )
+        unit_m = 1.0
     range_m = _lengths_m(sheet, ranges, unit_m)
     keep = _distinct_rows(sheet, range_m, ~np.isnan(range_m[:, 0]))
     rate, flag = columns_of(layout, "vrange"), layout.find("phase_break", "break")

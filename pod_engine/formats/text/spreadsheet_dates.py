@@ -47,9 +47,12 @@ COUNTS = {
 }
 """The titles of each way to count time, less the time scale and the unit."""
 _ORIGINS = {"unix": np.datetime64("1970-01-01", "ns"), "gps": GPS_ORIGIN, "week": GPS_ORIGIN}
-_ZONE_SCALES = {"": "GPS", "gps": "GPS", "gpst": "GPS", "tai": "TAI", "tt": "TT"}
+_ZONE_SCALES = {"": "", "gps": "GPS", "gpst": "GPS", "tai": "TAI", "tt": "TT"}
 _ISO = re.compile(r"(?:(?:19|20)\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?\n)++")
 _ADVICE = "Write times like 2010-07-27T00:00:10."
+
+_COUNT_ADVICE = "If it is a count, title its column unix_time, gps_seconds, mjd or jd."
+_ROLLOVER_WEEKS = 1024
 
 Error = Callable[[int, str], InputError]
 
@@ -99,18 +102,37 @@ def parse_counts(source: Source, counted: str, table: Floats, scale: str, error:
     valid &= (since_s >= 0) & (since_s < 4e9)
     if not valid.all():
         raise error(int(valid.argmin()), f"this is no time since 1980 by its titles. {_ADVICE}")
-    return add_seconds(_in_gps(source, add_seconds(origin, whole_s), scale or "GPS"), table[:, -1])
+    if counted == "week" and whole_s.max() < _ROLLOVER_WEEKS * 7 * DAY_S:
+        source.warn(
+            Diagnostic.doubt(
+                "week-rollover",
+                f"The GPS week {whole[0]:.0f} is taken as a full count, which puts the data before "
+                "August 1999.",
+                "If the receiver's week has ten bits and rolls over, add 1024 or 2048 to it.",
+            )
+        )
+    scale = scale or ("GPS" if counted in ("week", "gps") else "")
+    return add_seconds(_in_gps(source, add_seconds(origin, whole_s), scale), table[:, -1])
 
 
 def _in_gps(source: Source, time: Times, scale: str) -> Times:
-    if scale != "GPS":
+    """Return the times in GPS time, and say if they were converted or `scale` is empty."""
+    if not scale:
+        source.warn(
+            Diagnostic.caution(
+                "time-scale-assumed",
+                "The times name no time scale, and are taken as GPS time.",
+                "Title their column time_gps or time_utc: the two differ by up to 18 s.",
+            )
+        )
+    elif scale != "GPS":
         source.warn(
             Diagnostic.note(
                 "time-scale-converted",
                 f"The times are marked as {scale} and were converted to GPS time.",
             )
         )
-    return to_gps(source, time, scale)
+    return to_gps(source, time, scale or "GPS")
 
 
 def parse_dates(source: Source, texts: list[str], scale: str, error: Error) -> Times:
@@ -120,14 +142,15 @@ def parse_dates(source: Source, texts: list[str], scale: str, error: Error) -> T
     """
     if scale != "UTC" and _ISO.fullmatch("\n".join([*texts, ""])):
         try:
-            return _in_gps(source, np.array(texts, dtype="datetime64[ns]"), scale or "GPS")
+            return _in_gps(source, np.array(texts, dtype="datetime64[ns]"), scale)
         except ValueError:
             pass  # the slow way finds the row
     fields, zones = np.empty((len(texts), 6)), set()
     for row, text in enumerate(texts):
         match = DATE.fullmatch(_with_month(text))
         if match is None:
-            raise error(row, f"{text[:40]!r} is not a date. {_ADVICE}")
+            advice = _COUNT_ADVICE if re.fullmatch(r"[\d.]+", text) else _ADVICE
+            raise error(row, f"{text[:40]!r} is not a date. {advice}")
         first, _, second, third, hour, minute, seconds, half, zone = match.groups("")
         hours = int(hour or 0) % 12 + 12 * (half.lower() == "pm") if half else int(hour or 0)
         clock = hours, int(minute or 0), float(seconds.replace(",", ".") or 0)

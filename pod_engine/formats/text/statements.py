@@ -35,6 +35,8 @@ _ZONE = re.compile(r"(?i)\b(UTC|GMT) ?[-+] ?0?[1-9]\d?(:\d\d)?\b")
 _GPS_TIME = re.compile(
     r"(?i)gps[ _-]?(t\b|time|sec|week)|\b(time|epoch|scale|system)s?\W+(\w+\W+){0,2}gps\b"
 )
+# A title may join the scale to its word for time, as UTCTime and datetimeutc do.
+_TITLE_BREAKS = re.compile(r"[_ ]|time|date|stamp|epoch|clock|sec(?:ond)?s?|iso|m?jd")
 _EVERYDAY_WORDS = ("gps", "local", "est", "ist", "cet", "cest", "unix", "posix")
 _UNIT = re.compile(rf"(?i)(?:\bunits?\W+(?:are\W+|is\W+)?|\bin +|[\[(])({'|'.join(METRES)})\b(?!/)")
 _OTHER_POINT = re.compile(
@@ -45,7 +47,7 @@ _OTHER_POINT = re.compile(
 
 def title_time_scale(source: Source, title: str) -> str:
     """Return the time scale in a column's normalised title; empty if it names none."""
-    scales = {TIME_SCALES[word] for word in re.split("[_ ]", title) if word in TIME_SCALES}
+    scales = {TIME_SCALES[word] for word in _TITLE_BREAKS.split(title) if word in TIME_SCALES}
     if re.search(r"(utc|gmt)_0?[1-9]", title):
         scales = {"a time zone"}
     return _one(source, scales, title)

@@ -1,6 +1,5 @@
 """The kinematic method (Luo et al. 2022): a position at every epoch, from GPS alone."""
 
-from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from pod_engine.adjustment.ambiguities.fixing import (
 )
 from pod_engine.adjustment.batch import Adjustment, Fit
 from pod_engine.adjustment.dynamic.fit import (
-    DynamicSettings,
+    DynamicMethodSettings,
     fit_dynamics,
     force_model,
 )
@@ -20,6 +19,7 @@ from pod_engine.adjustment.dynamic.solution import dynamic_orbits
 from pod_engine.adjustment.editing import solve_and_edit
 from pod_engine.adjustment.findings import dilution_per_epoch, fit_findings
 from pod_engine.adjustment.formal_errors import formal_error_findings
+from pod_engine.adjustment.integrity.kinematic import bounded_kinematic_orbit
 from pod_engine.adjustment.parameters.epoch_positions import (
     epoch_adjustment,
     kinematic_orbit,
@@ -38,12 +38,11 @@ from pod_engine.methods.kinematic.control import ControlSettings, control_qualit
 from pod_engine.result import Findings
 from pod_engine.settings import group, setting
 
-_WEAK_M = 0.1  # twice what is asked of a dynamic orbit
 _FLOAT_ERROR_M = 0.015  # a pass's ambiguity shares the error of the free positions, on one axis
 
 
-class KinematicSettings(DynamicSettings):
-    """The forces and accelerations matter only to the comparison with a reduced-dynamic orbit."""
+class KinematicSettings(DynamicMethodSettings):
+    """The forces matter only to the error bound, and to the comparison with a dynamic orbit."""
 
     ambiguities: Ambiguities = ambiguities_setting("fixed")
     fewest_satellites: int = setting(
@@ -68,25 +67,23 @@ class KinematicSettings(DynamicSettings):
 
 
 def solve(inputs: Inputs, settings: KinematicSettings) -> Solution:
-    """Solve each satellite on its own."""
+    """Return each satellite's kinematic orbit, solved on its own, with its error bound."""
     arcs = prepare_arcs(inputs, settings)
-    solution = Solution([], Findings(), {arc.name: arc.attitude for arc in arcs})
+    model = force_model(inputs, arcs, settings.forces)
+    solution = Solution([], Findings())
     dynamic: list[Orbit] = []
     if settings.quality_control or settings.compare_with_dynamics:
-        model = force_model(inputs, arcs, settings.forces)
         solution.findings.diagnostics += model.diagnostics
         with inputs.progress.stage("Reduced-dynamic orbit", 0.45):
             for arc in arcs:
                 # Its editing must not reach the kinematic orbit, which is to be free of dynamics.
-                solved = fit_dynamics(
-                    [replace(arc, measurements=deepcopy(arc.measurements))], model, settings
-                )
-                dynamic += dynamic_orbits(inputs, solved)
+                trial = replace(arc, measurements=arc.measurements.copy_for_editing())
+                dynamic += dynamic_orbits(inputs, fit_dynamics([trial], model, settings))
         solution.variants["reduced-dynamic"] = dynamic
 
     with inputs.progress.stage("Adjustment", 0.5):
         solved_alone = map_concurrently(lambda arc: _solve_float(arc, settings), arcs)
-    fixed = [False] * len(arcs)
+    fixed: list[Adjustment | None] = [None] * len(arcs)
     if settings.ambiguities == "fixed":
         with inputs.progress.stage("Integer fixing", 0.6):
             fits = [(adjustment, fit) for adjustment, fit, _ in solved_alone]
@@ -94,17 +91,23 @@ def solve(inputs: Inputs, settings: KinematicSettings) -> Solution:
                 fits, inputs.gnss, settings.fixing, _FLOAT_ERROR_M
             )
         solution.findings.extend(findings)
-    for index, (adjustment, fit, columns) in enumerate(solved_alone):
+    for index, ((_, fit, columns), adjustment) in enumerate(zip(solved_alone, fixed, strict=True)):
         if any(fixed):
             solution.variants.setdefault("float", []).append(_orbit(inputs, fit, columns, settings))
         with inputs.progress.stage("Adjustment", 0.75):
-            final = adjustment.solve(variances=True) if fixed[index] else fit
+            final = adjustment.solve(variances=True) if adjustment else fit
         orbit = _orbit(inputs, final, columns, settings)
         if settings.quality_control:
             orbit, counts = control_quality(orbit, dynamic[index], settings.control)
             solution.findings.statistics += counts
-        solution.orbits.append(orbit)
         solution.findings.extend(_findings(orbit, final))
+        sigma_3d_m = norm(np.column_stack([orbit.columns[f"sigma_{axis}_m"] for axis in AXES]))
+        with inputs.progress.stage("Error bound", 0.8):
+            orbit, diagnostics = bounded_kinematic_orbit(
+                orbit, sigma_3d_m, final.receivers[0], model, inputs.earth, settings
+            )
+        solution.orbits.append(orbit)
+        solution.findings.diagnostics += diagnostics
     return solution
 
 
@@ -152,7 +155,6 @@ def _findings(orbit: Orbit, fit: Fit) -> Findings:
         np.where(too_few[data.tracks.epoch], np.nan, own.phase_residual_m),
         own.code_residual_m,
     )
-    sigma_m = np.column_stack([orbit.columns[f"sigma_{axis}_m"] for axis in AXES])
-    findings.extend(formal_error_findings(orbit.satellite, orbit.time_gps, sigma_m, _WEAK_M))
+    findings.extend(formal_error_findings(orbit))
     findings.statistics += own.noise.statistics(orbit.satellite)
     return findings

@@ -35,13 +35,16 @@ def predicted_covariance(
     covariance[:-6, :-6] = _at_the_end(fit, list(patterns))
 
     memory, noise = np.ones(size), np.zeros(size)
-    memory[-3:], noise[-3:] = 0.0, [s.value**2 for s in fit.spreads.accelerations.values()]
+    # Some quiet hours do not promise that the force model's errors stay below their usual size.
+    sigmas = fit.components.accelerations.values()
+    memory[-3:] = 0.0
+    noise[-3:] = [(s.value if s.kept else max(s.value, s.expected)) ** 2 for s in sigmas]
     if VARIATION in names:
         mean, varying = 6 + names.index("drag_scale"), 6 + names.index(VARIATION)
         walk = _DRAG_WALK["forecast" if forecast else "measured"] * drag_scale
         noise[mean] = walk**2 * _SEGMENT_S / DAY_S
         memory[varying] = np.exp(-_SEGMENT_S / VARIATION_MEMORY_S)
-        noise[varying] = fit.spreads.drag.value**2 * (1 - memory[varying] ** 2)
+        noise[varying] = fit.components.drag.value**2 * (1 - memory[varying] ** 2)
 
     steps = round(_SEGMENT_S / grid.step_s)
     burned_m_s, axes = np.pad(norm(burns_m_s), 1), axis_patterns(orbit)

@@ -8,7 +8,6 @@ from pod_engine.adjustment.dynamic.positions import PositionFit, PositionFitSett
 from pod_engine.adjustment.parameters.drag import VARIATION, VARIATION_MEMORY_S
 from pod_engine.adjustment.parameters.forces import USER_PARAMETERS, once_per_revolution
 from pod_engine.arcs.arc import GRID_STEP_S
-from pod_engine.arcs.body_attitude import BodyAttitude
 from pod_engine.arcs.inputs import PositionInputs, Solution
 from pod_engine.arcs.positions import SHORTEST_S
 from pod_engine.arrays import AnyArray, Floats, Integers, Times
@@ -16,7 +15,7 @@ from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.force_model import ForceModel
 from pod_engine.dynamics.integrator import STENCIL, propagate
 from pod_engine.dynamics.trajectory import Grid, Trajectory
-from pod_engine.earth.orbit import AXES, Orbit, covariance_columns, orbital_axes
+from pod_engine.earth.orbit import AXES, ERROR_BOUND, Orbit, covariance_columns, orbital_axes
 from pod_engine.earth.time import (
     DAY_S,
     SECOND,
@@ -26,8 +25,9 @@ from pod_engine.earth.time import (
     typical_step_s,
 )
 from pod_engine.errors import InputError
-from pod_engine.methods.position_fit import fit_findings, fit_one
+from pod_engine.methods.position_fit import bounded_orbit, fit_findings, fit_one
 from pod_engine.methods.prediction.covariance import predicted_covariance
+from pod_engine.methods.prediction.end_tests import end_diagnostics
 from pod_engine.methods.prediction.planned_burns import PlannedBurns, Thrust, parse_burn
 from pod_engine.result import Findings
 from pod_engine.settings import setting
@@ -36,6 +36,7 @@ from pod_engine.spacecraft.pointing import law_attitude
 LOWEST_M = 120e3  # the usual entry interface; the air is no longer a free-molecular flow
 _AFTER_A_BURN_S = 120.0
 _REVOLUTION_S = 5400.0
+_COVERAGE_SIGMAS = 3.0  # two would do for a Gaussian error, but that of the drag has long tails
 
 
 class PredictionSettings(PositionFitSettings):
@@ -60,11 +61,9 @@ class PredictionSettings(PositionFitSettings):
     )
 
 
-def predict(
-    inputs: PositionInputs, hours: float, settings: PredictionSettings, burn_ends_gps: Times
-) -> Solution:
-    """From the last position of the one satellite. `burn_ends_gps` are those known beforehand."""
-    fit, findings = _fit_the_end(inputs, settings, burn_ends_gps)
+def predict(inputs: PositionInputs, hours: float, settings: PredictionSettings) -> Solution:
+    """Return the one satellite's orbit for `hours` from its last position, with its error bound."""
+    fit, findings = _fit_the_end(inputs, settings)
     arc = fit.arc
     every = _steps_per_output(hours, settings, arc.output_gps)
     instants = np.arange(int(np.ceil(hours * 3600 / GRID_STEP_S / every - 1e-9)) + 1) * every
@@ -133,25 +132,25 @@ def predict(
             forecast,
             instants,
         )
-    attitude = BodyAttitude(arc.spacecraft, (), orbit, None, False)
     written = _written(fit, orbit, model.at(instants), instants, covariance)
     findings.diagnostics.append(
         Diagnostic.note(
             "prediction-error",
-            f"The formal error of {arc.name} grows to {written.columns['sigma_3d_m'][-1]:,.1f} m. "
+            f"The error bound of {arc.name} grows to {written.columns[ERROR_BOUND][-1]:,.1f} m. "
             "A prediction's verdict says whether that figure can be believed, not that it is "
             "small.",
         )
     )
-    return Solution([written], findings, {arc.name: attitude})
+    return Solution([written], findings)
 
 
 def _fit_the_end(
-    inputs: PositionInputs, settings: PredictionSettings, burn_ends_gps: Times
+    inputs: PositionInputs, settings: PredictionSettings
 ) -> tuple[PositionFit, Findings]:
-    """A burn in the last hours cuts the fit short: its thrust would spoil the forces."""
+    """Fit the last hours. A burn in them cuts the fit short: its thrust would spoil the forces."""
     (given,), end = inputs.satellites, inputs.end
     name, start = given.spacecraft.name, end - round(settings.fit_hours * 3600) * SECOND
+    burn_ends_gps = given.declared_burns_gps[:, 1]
     diagnostics: list[Diagnostic] = []
     while True:
         past = burn_ends_gps[(burn_ends_gps > max(start, inputs.start)) & (burn_ends_gps < end)]
@@ -169,8 +168,10 @@ def _fit_the_end(
                 )
             ]
         fit, model = fit_one(given, replace(inputs, start=max(start, inputs.start)), settings)
-        burn_ends_gps = add_seconds(fit.orbit.grid.origin, np.array([b.end_s for b in fit.burns]))
-        if not fit.burns:
+        burn_ends_gps = add_seconds(
+            fit.orbit.grid.origin, np.array([b.end_s for b in fit.thrust.burns])
+        )
+        if not fit.thrust.burns:
             break
         burn_ends_gps = np.minimum(burn_ends_gps, end - SECOND)
     if (span_s := np.ptp(fit.arc.elapsed_s[fit.kept])) < _REVOLUTION_S:
@@ -182,7 +183,8 @@ def _fit_the_end(
             )
         )
     findings = fit_findings(fit, model)
-    findings.diagnostics += diagnostics
+    findings.diagnostics += diagnostics + bounded_orbit(fit, model, inputs.earth)[1]
+    findings.diagnostics += end_diagnostics(fit)
     return fit, findings
 
 
@@ -251,6 +253,7 @@ def _written(
     columns |= {
         f"sigma_{axis}_m": np.sqrt(own) for axis, own in zip(AXES, variance_m2, strict=True)
     }
+    columns[ERROR_BOUND] = _COVERAGE_SIGMAS * columns["sigma_3d_m"]
     columns |= covariance_columns(model.rotation.covariance_to_terrestrial(covariance))
     position_m, velocity_m_s = model.rotation.state_to_terrestrial(*states)
     return Orbit(

@@ -6,15 +6,13 @@ from dataclasses import fields
 import numpy as np
 
 from pod_engine.adjustment.findings import fit_findings
-from pod_engine.adjustment.formal_errors import WEAK_M, weakness_diagnostics
 from pod_engine.adjustment.parameters.forces import parameter_table
 from pod_engine.arcs.arc import output_epochs
 from pod_engine.arcs.inputs import Inputs, Receiver
 from pod_engine.arrays import norm
-from pod_engine.constants import SETTLING_S
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.user_forces import estimated_parameters
-from pod_engine.earth.orbit import Orbit
+from pod_engine.earth.orbit import ERROR_BOUND, Orbit
 from pod_engine.earth.time import seconds_since
 from pod_engine.gnss.measurements import Measurements
 from pod_engine.gnss.observation_model import Modelled
@@ -96,7 +94,7 @@ class Journal:
         sigmas = dict(zip("xyz", np.sqrt(self._variance_m2).T, strict=True))
         columns = {f"sigma_{axis}_m": sigma_m for axis, sigma_m in sigmas.items()}
         columns["filter_age_s"] = seconds_since(self.output_gps, self.receiver.tracks.epoch_tags[0])
-        columns["error_bound_m"] = self._bound_m
+        columns[ERROR_BOUND] = self._bound_m
         return Orbit(
             self.name,
             self.output_gps,
@@ -120,9 +118,6 @@ class Journal:
         findings = fit_findings(self, data.phase_misfit_m, data.code_misfit_m)
         sigma_m = norm(np.sqrt(self._variance_m2))
         findings.statistics.append(Statistic.of(sigma_m, name, "formal error", "3d"))
-        age_s = seconds_since(self.output_gps, self.receiver.tracks.epoch_tags[0])
-        settled_m = sigma_m[age_s >= min(SETTLING_S, age_s[-1] / 2)]
-        findings.diagnostics += weakness_diagnostics(f"orbit of {name}", settled_m, 2 * WEAK_M)
         minutes = seconds_since(self.output_gps, self.output_gps[0]) // _MINUTE_S
         kept = np.diff(minutes, prepend=-1) > 0
         axes = ("radial_m_s2", "along_m_s2", "cross_m_s2")

@@ -68,7 +68,7 @@ def solve(inputs: Inputs, settings: RealtimeSettings) -> Solution:
         variants[name] = [journal.orbit() for journal in other.journals]
         if ranged:
             with_ranging.add(name)
-    return Solution(orbits, findings, {}, variants, frozenset(with_ranging))
+    return Solution(orbits, findings, variants, frozenset(with_ranging))
 
 
 def _replay(inputs: Inputs, settings: RealtimeSettings) -> _Run:

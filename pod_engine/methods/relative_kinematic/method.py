@@ -14,10 +14,12 @@ from pod_engine.adjustment.ambiguities.fixing import (
     PairFixingSettings,
     ambiguities_setting,
 )
+from pod_engine.adjustment.dynamic.fit import DynamicMethodSettings, force_model
 from pod_engine.adjustment.editing import solve_and_edit
 from pod_engine.adjustment.findings import double_difference_statistic, fit_findings
-from pod_engine.adjustment.formal_errors import WEAK_M, weakness_diagnostics
+from pod_engine.adjustment.integrity.kinematic import bounded_kinematic_orbit
 from pod_engine.adjustment.parameters.epoch_positions import epoch_adjustment, kinematic_orbit
+from pod_engine.adjustment.receiver_rows import ReceiverFit
 from pod_engine.arcs.arc import Arc, prepare_arcs
 from pod_engine.arcs.common_view import check_common_view, pair_name
 from pod_engine.arcs.inputs import Inputs, Solution
@@ -27,6 +29,7 @@ from pod_engine.concurrency import map_concurrently
 from pod_engine.controls import controls
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
+from pod_engine.earth.time import seconds_since
 from pod_engine.errors import InputError
 from pod_engine.estimation.baseline_filter import BaselineRanges, filter_baseline
 from pod_engine.estimation.equations import Equations
@@ -82,6 +85,16 @@ class _Baseline:
     residual_m: Floats
 
 
+@dataclass(frozen=True)
+class _Alone:
+    """One receiver's own kinematic solution, by epoch."""
+
+    correction_m: Floats
+    sigma_3d_m: Floats
+    solved: Flags
+    fit: ReceiverFit
+
+
 def solve(inputs: Inputs, settings: RelativeKinematicSettings) -> Solution:
     """Solve the first satellite alone, and the second against it."""
     if len(inputs.receivers) > 2:
@@ -93,10 +106,13 @@ def solve(inputs: Inputs, settings: RelativeKinematicSettings) -> Solution:
     findings = Findings(diagnostics=check_common_view(arcs))
     with inputs.progress.stage("Kinematic orbits", 0.4):
         alone = map_concurrently(lambda arc: _solve_alone(arc, settings), arcs)
-        for _, _, own in alone:
-            findings.extend(own)
-        anchor_m, anchored, _ = alone[0]
-        anchor = kinematic_orbit(inputs, first, anchor_m, anchored, {})
+        for each in alone:
+            fit = each.fit
+            findings.extend(fit_findings(fit.arc, fit.phase_residual_m, fit.code_residual_m))
+        anchor_m = alone[0].correction_m
+        anchor = kinematic_orbit(
+            inputs, first, anchor_m, alone[0].solved, {"sigma_3d_m": alone[0].sigma_3d_m}
+        )
 
     with inputs.progress.stage("Baseline", 0.6):
         weights = settings.weights.fixed().model_copy(
@@ -115,10 +131,11 @@ def solve(inputs: Inputs, settings: RelativeKinematicSettings) -> Solution:
         return [anchor, _second_orbit(inputs, pair, own, settings)]
 
     findings.extend(_baseline_findings(pair, baseline, settings))
+    bounded, diagnostics = _bounded(inputs, orbits(baseline), alone)
+    findings.diagnostics += diagnostics
     return Solution(
-        orbits(baseline),
+        bounded,
         findings,
-        {arc.name: arc.attitude for arc in arcs},
         {name: orbits(variant) for name, variant in variants.items()},
     )
 
@@ -155,7 +172,25 @@ class _Estimator:
         )
 
 
-def _solve_alone(arc: Arc, settings: RelativeKinematicSettings) -> tuple[Floats, Flags, Findings]:
+def _bounded(
+    inputs: Inputs, orbits: list[Orbit], alone: list[_Alone]
+) -> tuple[list[Orbit], list[Diagnostic]]:
+    """Return both orbits with error bounds. The second has the first's error and the baseline's."""
+    (first, second), settings = orbits, DynamicMethodSettings()
+    model = force_model(inputs, [each.fit.arc for each in alone], settings.forces)
+    second_s = seconds_since(second.time_gps, alone[0].fit.arc.approximate.grid.origin)
+    anchored_s = alone[0].fit.arc.elapsed_s[alone[0].solved]
+    anchor_m = np.interp(second_s, anchored_s, alone[0].sigma_3d_m[alone[0].solved])
+    baseline_m = [second.columns[f"baseline_sigma_{axis}_m"] for axis in "xyz"]
+    sigmas_3d_m = first.columns["sigma_3d_m"], norm(np.column_stack([anchor_m, *baseline_m]))
+    results = [
+        bounded_kinematic_orbit(orbit, sigma_3d_m, each.fit, model, inputs.earth, settings)
+        for orbit, sigma_3d_m, each in zip(orbits, sigmas_3d_m, alone, strict=True)
+    ]
+    return [orbit for orbit, _ in results], [each for _, found in results for each in found]
+
+
+def _solve_alone(arc: Arc, settings: RelativeKinematicSettings) -> _Alone:
     """Edit a receiver's data by its own kinematic fit. Weak epochs take their neighbours' place."""
     adjustment, columns = epoch_adjustment(arc, settings.weights)
     fit = solve_and_edit(adjustment, settings.screening, variances=True)
@@ -170,7 +205,7 @@ def _solve_alone(arc: Arc, settings: RelativeKinematicSettings) -> tuple[Floats,
     correction_m = np.column_stack(
         [np.interp(time_s, time_s[solved], c[solved]) for c in correction_m.T]
     )
-    return correction_m, solved, fit_findings(arc, own.phase_residual_m, own.code_residual_m)
+    return _Alone(correction_m, sigma_m, solved, own)
 
 
 def _solved(pair: Pair, baseline: _Baseline, settings: RelativeKinematicSettings) -> Flags:
@@ -270,5 +305,4 @@ def _baseline_findings(
             Series(subject, "formal_error", {"time_gps": time_gps, "3d_m": sigma_m}),
             Series(subject, "tracking", tracking),
         ],
-        weakness_diagnostics(f"baseline {subject}", sigma_m, 2 * WEAK_M),
     )

@@ -14,7 +14,7 @@ from typing import Any
 
 from pod_engine.errors import InputError
 from pod_engine.figures.history import Day
-from pod_engine.figures.tables import headline_statistics
+from pod_engine.figures.tables import main_statistics
 from pod_engine.formats.reader import Reader
 from pod_engine.result import Statistic
 from pod_engine.runs.daily.index import Entry, Span
@@ -126,7 +126,7 @@ def _remove_earlier(folder: Path) -> None:
 
 def _summarised(folder: Path, state: str) -> Day:
     summary = json.loads((folder / "summary.json").read_bytes())
-    rows = headline_statistics([Statistic(**row) for row in summary["statistics"]])
+    rows = main_statistics([Statistic(**row) for row in summary["statistics"]])
     quality = summary["quality"]
     return Day(
         folder.name, state, quality["verdict"], quality["reasons"], rows, summary["simulated"]

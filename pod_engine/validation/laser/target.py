@@ -6,6 +6,7 @@ from pod_engine.arrays import Floats, dot, rotate, rotate_back
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.formats.files import latest_first
+from pod_engine.formats.owners import satellite_in_file_name
 from pod_engine.spacecraft.attitude import AttitudeSeries, measured_attitude
 from pod_engine.spacecraft.pointing import law_attitude, law_in_words
 from pod_engine.validation.evidence import Evidence
@@ -18,7 +19,7 @@ from pod_engine.validation.orbit_files import join_arcs, orbits_by_satellite
 def laser_target(
     points: LaserPoints, orbit: Orbit, evidence: Evidence
 ) -> tuple[Target, list[Diagnostic]]:
-    """With the method's attitude; else with measured attitude, and nominal where there is none."""
+    """Return the reflector at each point, by measured attitude, or nominal where there is none."""
     name = orbit.satellite
     spacecraft, body_m = evidence.spacecraft[name], reflector_m(name, evidence)
     depth_m, array = spacecraft.centre_of_mass_correction_m, spacecraft.reflector_array
@@ -30,8 +31,6 @@ def laser_target(
         offset_m = np.zeros(3) if body_m is None else to_terrestrial @ body_m
         return Target(offset_m, depth_m, to_terrestrial, array)
 
-    if name in evidence.attitude:
-        return target(evidence.attitude[name](points.time_gps)), []
     measured = measured_attitude(_attitude_series(name, evidence), points.time_gps)
     state = points.rotation.state_to_celestial(*states_at(orbit, points.time_gps))
     missing = np.isnan(measured[:, 0, 0]) & np.isfinite(state[0][:, 0])
@@ -75,9 +74,12 @@ def _nominal_laws(
         }
         for reverse in (False, True)
     )
+    if evidence.flight_direction != "auto":
+        return backward if evidence.flight_direction == "backward" else forward
     if spacecraft.pointing == "partner":
-        arcs = orbits_by_satellite(evidence.files.orbits, evidence.fleet).get(spacecraft.partner)
-        if arcs:
+        known = orbits_by_satellite(evidence.files.orbits, evidence.fleet)
+        known |= {checked: [orbit] for checked, orbit in evidence.orbits.items()}
+        if arcs := known.get(spacecraft.partner):
             partner_m = states_at(join_arcs(arcs), points.time_gps)[0]
             partner_m = rotate_back(points.rotation.to_terrestrial, partner_m)
             if np.array_equal(np.isnan(partner_m), np.isnan(position_m)):
@@ -102,10 +104,12 @@ def reflector_m(name: str, evidence: Evidence) -> Floats | None:
 
 
 def _attitude_series(name: str, evidence: Evidence) -> list[AttitudeSeries]:
-    found = {
-        file.sha256: file.content
-        for file in evidence.files.attitude
-        if evidence.fleet.name(file.content.satellite or name) == name
-    }
+    found, fleet = {}, evidence.fleet
+    for file in evidence.files.attitude:
+        owner = file.content.satellite or satellite_in_file_name(
+            file.path, fleet, evidence.spacecraft
+        )
+        if fleet.name(owner or name) == name:
+            found[file.sha256] = file.content
     evidence.used_files.update(found)
     return list(found.values())

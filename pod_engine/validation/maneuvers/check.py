@@ -41,7 +41,8 @@ def maneuvers(
 ) -> tuple[Times, Findings]:
     """The spans of the subset `maneuver`, as rows of start and end, and the findings."""
     name, findings = orbit.satellite, Findings()
-    told = _logged(name, evidence) + _named(orbit, evidence, settings, findings.diagnostics)
+    findings.diagnostics += _unused_names_diagnostics(orbit, evidence, settings)
+    told = _logged(name, evidence) + _named(name, evidence, settings)
     told = [one for one in told if _overlaps(one, orbit.time_gps[0], orbit.time_gps[-1], 0.0)]
     seen: list[Maneuver] = []
     fall = free_fall(orbit, evidence.earth, _STEP_S, _DEGREE) if settings.detect else None
@@ -98,11 +99,12 @@ def maneuvers(
     return add_seconds(start_gps[:, None], reach_s), findings
 
 
-def known_maneuver_ends(orbit: Orbit, evidence: Evidence, settings: ManeuverSettings) -> Times:
-    """Of those that a log or the user tells of."""
-    told = _logged(orbit.satellite, evidence) + _named(orbit, evidence, settings, [])
+def declared_burns(name: str, evidence: Evidence, settings: ManeuverSettings) -> Times:
+    """Return a row of start and end for each burn that a log or the user tells of."""
+    told = _logged(name, evidence) + _named(name, evidence, settings)
     start_gps = np.array([one.start_gps for one in told], "datetime64[ns]")
-    return add_seconds(start_gps, np.nan_to_num([one.duration_s for one in told]))
+    end_gps = add_seconds(start_gps, np.nan_to_num([one.duration_s for one in told]))
+    return np.column_stack([start_gps, end_gps])
 
 
 def _displacement_diagnostics(
@@ -149,32 +151,30 @@ def _logged(name: str, evidence: Evidence) -> list[Maneuver]:
     return found
 
 
-def _named(
-    orbit: Orbit, evidence: Evidence, settings: ManeuverSettings, diagnostics: list[Diagnostic]
-) -> list[Maneuver]:
-    found = []
+def _named(name: str, evidence: Evidence, settings: ManeuverSettings) -> list[Maneuver]:
+    """Return the maneuvers that the settings name for this satellite, or for any."""
+    return [
+        Maneuver(np.datetime64(start, "ns"), 0.0, _UNKNOWN, ("user",))
+        for satellite, start in map(parse_maneuver, settings.known)
+        if evidence.fleet.name(satellite or name) == name
+    ]
+
+
+def _unused_names_diagnostics(
+    orbit: Orbit, evidence: Evidence, settings: ManeuverSettings
+) -> list[Diagnostic]:
+    diagnostics, (first, last) = [], orbit.time_gps[[0, -1]]
     for text in settings.known:
         satellite, start = parse_maneuver(text)
         name = evidence.fleet.name(satellite or orbit.satellite)
-        one = Maneuver(np.datetime64(start, "ns"), 0.0, _UNKNOWN, ("user",))
         if name not in evidence.spacecraft:
-            diagnostics.append(
-                Diagnostic.note(
-                    "maneuver-of-another-satellite",
-                    f"The maneuver {text} is of no satellite in this run.",
-                )
-            )
-        elif name == orbit.satellite:
-            found.append(one)
-            if not _overlaps(one, orbit.time_gps[0], orbit.time_gps[-1], 0.0):
-                first, last = map(format_time, orbit.time_gps[[0, -1]])
-                diagnostics.append(
-                    Diagnostic.note(
-                        "maneuver-outside-orbit",
-                        f"The maneuver {text} is outside the orbit, {first} to {last}.",
-                    )
-                )
-    return found
+            note = f"The maneuver {text} is of no satellite in this run."
+            diagnostics.append(Diagnostic.note("maneuver-of-another-satellite", note))
+        elif name == orbit.satellite and not first <= np.datetime64(start, "ns") <= last:
+            span = f"{format_time(first)} to {format_time(last)}"
+            note = f"The maneuver {text} is outside the orbit, {span}."
+            diagnostics.append(Diagnostic.note("maneuver-outside-orbit", note))
+    return diagnostics
 
 
 def _overlaps(one: Burn, start: np.datetime64, end: np.datetime64, slack_s: float) -> bool:

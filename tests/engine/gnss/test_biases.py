@@ -56,7 +56,7 @@ def test_l5_without_a_bias_gets_what_the_ionosphere_would_give_and_a_warning():
     biases = [bias(name, TRUE_M[name]) for name in ("C1W", "C2W", "C1C")]
     taken_m, warnings, _ = removed(("C1C", "C5Q", "L1C", "L5Q"), biases)
     assert taken_m[0, 1] == pytest.approx((L1.frequency_hz / L5.frequency_hz) ** 2)
-    assert any("No bias file relates C5Q" in text for text in warnings)
+    assert any("C5Q" in each.text for each in warnings)
 
 
 def test_a_bias_follows_its_slope_and_only_a_large_step_ends_the_pass():

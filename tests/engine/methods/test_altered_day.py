@@ -269,8 +269,8 @@ def test_a_gap_too_long_to_bridge_has_no_positions(day, tmp_path):
 
 
 def test_a_short_arc_says_that_it_is_weak(day, clean):
-    assert diagnosed(day.solve(day.rinex, end=START + 200 * SECOND), "weakly-determined")
-    assert not diagnosed(clean, "weakly-determined")
+    assert diagnosed(day.solve(day.rinex, end=START + 200 * SECOND), "bound-exceeds-tolerance")
+    assert not diagnosed(clean, "bound-exceeds-tolerance")
 
 
 def test_a_change_of_sampling_rate_loses_nothing(day, tmp_path):
@@ -312,7 +312,7 @@ def test_a_wrong_antenna_height_is_measured_and_is_no_burn(day, lower_m):
     offset_m = (0.0, 0.0, -0.4143 + lower_m)
     wrong = own.model_copy(update={"antenna_l1_m": offset_m, "antenna_l2_m": offset_m})
     result = day.solve(day.rinex, spacecraft=[wrong], end=START + 40_000 * SECOND)
-    (warning,) = (each.message for each in diagnosed(result, "radial-offset"))
+    (warning,) = (each.message for each in diagnosed(result, "antenna-offset"))
     assert float(re.search(r"is (\S+) m", warning)[1]) == pytest.approx(lower_m, abs=0.021)
     assert not diagnosed(result, "burn-estimated")
     assert statistic(result, NAME, "reference", "radial").std < 0.01

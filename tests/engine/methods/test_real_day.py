@@ -48,7 +48,7 @@ def test_reduced_dynamic_against_bernese(dynamic, name):
     assert statistic(dynamic, name, "reference", "3d").count == 8640
     assert error_3d_m(dynamic, name) <= 0.020
     assert statistic(dynamic, name, "residuals", "phase").rms <= 0.009
-    for code in ("burn-estimated", "constraints-relaxed", "radial-offset", "transmitter-left-out"):
+    for code in ("burn-estimated", "constraints-relaxed", "antenna-offset", "transmitter-left-out"):
         assert not diagnosed(dynamic, code)
     assert dynamic.quality.verdict == "good"
 

@@ -52,7 +52,7 @@ def test_a_fault_is_mended_and_named(day, clean, tmp_path, kind, method):
     fault, expected = FAULTS[kind]
     result = day.solve(day.altered(tmp_path, **fault(day.records)), method=method)
     assert diagnosed(result, *expected)
-    assert not diagnosed(result, "radial-offset")
+    assert not diagnosed(result, "antenna-offset")
     assert error_3d_m(result, NAME) == pytest.approx(error_3d_m(clean[method], NAME), abs=0.005)
     assert result.quality.verdict == clean[method].quality.verdict
 
@@ -78,7 +78,7 @@ def test_tags_50_microseconds_off_leave_less_than_a_tenth_of_their_38_cm(day, tm
 def test_cold_start_epochs_are_counted_and_left_out(day, tmp_path):
     path = day.altered(tmp_path, **faults.cold_start(day.records))
     result = pod_engine.solve([path, day.attitude, *day.gps])
-    assert diagnosed(result, "pole-offsets-ignored", "3 epochs")
+    assert diagnosed(result, "stray-epochs", "3 epochs")
     assert result.quality.verdict == "good"
 
 

@@ -65,7 +65,7 @@ def test_a_real_day_on_one_frequency_is_within_5_cm(day, tmp_path):
     assert error_3d_m(result, NAME) < 0.05
     assert statistic(result, NAME, "signals", "GPS L1").mean == 1
     assert diagnosed(result, "single-frequency", "GPS L1")
-    assert not diagnosed(result, "radial-offset")
+    assert not diagnosed(result, "antenna-offset")
 
 
 @pytest.mark.parametrize(

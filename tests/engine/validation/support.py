@@ -8,6 +8,8 @@ from pod_engine.formats.files import Files
 from pod_engine.spacecraft.catalogue import find_spacecraft
 from pod_engine.spacecraft.fleet import Fleet
 from pod_engine.validation.checks import Evidence, ValidationSettings, run_checks
+from pod_engine.validation.evidence import Reference
+from pod_engine.validation.variants import gain_tables
 
 
 def row(result, subject, check, component, subset="all"):
@@ -33,7 +35,9 @@ def part(orbit, rows, shift_m=0.0):
 def check(orbits, files=(), references=(), settings=None, **more):
     """Run the checks on orbits in memory; no search for maneuvers unless the settings ask."""
     spacecraft = {orbit.satellite: find_spacecraft(orbit.satellite) for orbit in orbits}
-    known = {orbit.satellite: orbit for orbit in references}
+    known = {orbit.satellite: [Reference(orbit, "TEST")] for orbit in references}
     evidence = Evidence(Files(files), known, spacecraft, Fleet(), earth_models([]))
     parsed = ValidationSettings.model_validate({"maneuvers": {"detect": False}, **(settings or {})})
-    return run_checks(orbits, evidence, parsed, **more)
+    findings = run_checks(orbits, evidence, parsed, **more)
+    findings.series += gain_tables(findings.statistics)
+    return findings

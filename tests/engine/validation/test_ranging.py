@@ -43,7 +43,7 @@ def test_the_published_orbits_miss_the_kbr_by_9_9_mm(data, path):
     parts = [row(result, PAIR, "ranging", "range", subset) for subset in ("sunlight", "eclipse")]
     assert sum(one.count * one.rms**2 for one in parts) == pytest.approx(8640 * whole.rms**2)
     assert all(record.used for record in result.inputs)
-    assert not result.diagnostics
+    assert {each.code for each in result.diagnostics} <= {"unit-assumed", "time-scale-assumed"}
 
 
 def test_kbr1b_and_lri1b_match_their_own_bundle_s_orbits(data):
@@ -63,7 +63,7 @@ def test_a_reference_is_never_the_partner(data):
         truth / "GRACE-B.sp3", paths, satellite="GRACE-B", references=[truth]
     )
     assert not [one for one in result.statistics if one.check == "ranging"]
-    assert diagnosed(result, "nothing-to-check", "8640 ranges were not used")
+    assert diagnosed(result, "ranges-unused", "8640 ranges")
 
 
 def test_jumps_flags_gaps_and_outliers_are_found_without_an_orbit(kbr, grace):
@@ -127,9 +127,8 @@ def test_an_instrument_that_was_used_is_not_independent(inputs, truth, used, oth
     result = check(
         truth,
         [file for file in inputs if file.kind == "ranging"],
-        ranging_used={used},
+        ranging_used={"": {used}, "float": {used}},
         variants={"gps-only": truth, "float": truth},
-        variants_with_ranging=frozenset({"float"}),
     )
     ranged = [one for one in result.statistics if one.component in ("range", "range_rate")]
     assert {one.check for one in ranged if not one.independent} == {other, f"{other}/float"}

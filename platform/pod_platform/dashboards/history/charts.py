@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from pod_engine.checks import CHECKS
 from pod_platform.web.templatetags.podium import DISPLAY_UNITS
 
 ALL = ("all",)
@@ -36,25 +37,49 @@ def _share(key: str, title: str, check: str, component: str, lower_is_better: bo
     return Chart(key, title, check, component, "mean", "share", ALL, lower_is_better)
 
 
+_HEADLINES = {
+    (check.name, headline.component): headline
+    for check in CHECKS.values()
+    for headline in check.headlines
+    if headline.subsets == "whole"
+}
+
+
+def _headline(check: str, component: str, key: str = "", title: str = "") -> Chart:
+    """Return a headline's chart, with the measure and the unit that the engine declares."""
+    headline = _HEADLINES[check, component]
+    key, is_share = key or check.replace(" ", "-"), headline.unit == "share"
+    return Chart(
+        key,
+        title or headline.label,
+        check,
+        component,
+        headline.measure,
+        headline.unit,
+        ALL,
+        not is_share,
+    )
+
+
 CONDITIONS = (
     Chart("f107", "Solar flux F10.7", "tracking", "F10.7", "mean", "sfu"),
     Chart("beta", "Beta angle", "illumination", "beta", "mean", "deg"),
 )
 """These describe the day and not the solution: they have one line, and are never flagged."""
 STATIONS = Chart("slr-stations", "SLR by station, mean", "slr", "range", "mean", subsets=())
-GROUPS = {
+GROUPS: dict[str, tuple[Chart, ...]] = {
     "Reference orbit": (
-        Chart("reference-3d", "Reference orbit, 3D RMS", "reference", "3d"),
+        _headline("reference", "3d", "reference-3d", "Reference orbit, 3D RMS"),
         Chart("reference-radial", "Reference orbit, radial RMS", "reference", "radial"),
         Chart("reference-along", "Reference orbit, along-track RMS", "reference", "along"),
         Chart("reference-cross", "Reference orbit, cross-track RMS", "reference", "cross"),
-        Chart("baseline", "Baseline, 3D RMS", "baseline", "3d"),
+        _headline("baseline", "3d", title="Baseline, 3D RMS"),
     ),
     "Ranging and laser": (
-        Chart("ranging", "Ranging (KBR if any), std. dev.", "ranging", "range", "std"),
+        _headline("ranging", "range", title="Ranging (KBR if any), std. dev."),
         Chart("ranging-kbr", "Ranging (KBR, second), std. dev.", "ranging-kbr", "range", "std"),
         Chart("ranging-lri", "Ranging (LRI), std. dev.", "ranging-lri", "range", "std"),
-        Chart("slr", "SLR, RMS", "slr", "range"),
+        _headline("slr", "range"),
         STATIONS,
     ),
     "Sun and shadow": (
@@ -63,10 +88,10 @@ GROUPS = {
         Chart("ranging-light", "Ranging by light, RMS", "ranging", "range", subsets=LIGHT),
     ),
     "Fit": (
-        Chart("phase", "Phase residuals, RMS", "residuals", "phase"),
+        _headline("residuals", "phase", "phase", "Phase residuals, RMS"),
         Chart("code", "Code residuals, RMS", "residuals", "code"),
         _share("wide-lanes", "Wide lanes fixed", "ambiguities", "wide lane fixed", False),
-        _share("narrow-lanes", "Narrow lanes fixed", "ambiguities", "narrow lane fixed", False),
+        _headline("ambiguities", "narrow lane fixed", "narrow-lanes"),
         _share("rejections", "Phase observations rejected", "rejections", "phase", True),
     ),
     "Continuity": (
@@ -86,6 +111,14 @@ GROUPS = {
         for ahead in ("90 min", "6 h", "24 h")
     ),
 }
+_PLACED = {(chart.check, chart.component) for charts in GROUPS.values() for chart in charts}
+GROUPS["Fit"] += tuple(_headline(*row) for row in _HEADLINES if row not in _PLACED)
 CHARTS = tuple(chart for charts in GROUPS.values() for chart in charts)
+HEADLINE_CHARTS = tuple(
+    chart
+    for chart in CHARTS
+    if chart.subsets == ALL and (chart.check, chart.component) in _HEADLINES
+)
+"""Every headline figure that the engine declares has a chart, whether or not it is named above."""
 REQUIRED = ("reference-3d", "slr", "ranging")
 """The charts for which a mission can have a requirement."""

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from django.contrib.postgres.aggregates import ArrayAgg
 from django.db.models import Q
 
+from pod_engine.checks import SETTLED_SUBSETS, stands_for
 from pod_platform.dashboards.history.charts import ALL, CONDITIONS, STATIONS, Chart
 from pod_platform.dashboards.history.levels import unusual
 from pod_platform.missions.models import Exclusion, Satellite
@@ -23,9 +24,8 @@ DELIVERED = "delivered"
 """The name of the line that follows each day's delivered run."""
 SINGLE = "(single runs)"
 MANEUVERS = ("maneuvers", "velocity change")
-_AFTER_THE_START = ("settled", "second half", "converged")
-"""The subsets that take the place of a filter's whole arc. The later is preferred, as in a run's
-headline figures."""
+_AFTER_THE_START = SETTLED_SUBSETS[::-1]
+"""The subsets that take the place of a filter's whole arc, the preferred one last."""
 
 RunsByLine = Mapping[str, Sequence[DayRun]]
 """For the name of each line, its run of each day, in the order of the days."""
@@ -169,8 +169,7 @@ def _points(
                 burns.setdefault(number, []).append(subject)
             continue
         settled = subset in _AFTER_THE_START
-        if settled and check == "convergence":
-            check = "baseline" if "/" in subject else "reference"
+        check = stands_for(check, subject) if settled else check
         subset = "all" if settled else subset
         for chart in charts:
             if (chart.check, chart.component) == (check, component) and _has(chart, subset):

@@ -4,10 +4,12 @@ from typing import Any
 
 from django import template
 
+from pod_engine.checks import check_label
+from pod_engine.figures.tables import row_unit
 from pod_platform.products.models import Product
 from pod_platform.runs.choice import REPLACING_A_DEFAULT
-from pod_platform.runs.headlines import Headline, by_satellite, check_label, headlines_of, misses
-from pod_platform.runs.models import InputRole
+from pod_platform.runs.headlines import Headline, by_satellite, engine_row, headlines_of, misses
+from pod_platform.runs.models import InputRole, Statistic
 from pod_platform.runs.plan import Slot
 from pod_platform.web.model_fields import label_with_unit
 
@@ -38,6 +40,13 @@ def leading(found: list[Headline]) -> list[Headline]:
     """The best kind of figure that a run has, for each of its satellites."""
     first = {each.row.subject: each for each in reversed(found)}
     return [first[name] for name in sorted(first) if "/" not in name] or found[:1]
+
+
+@register.filter
+def shown_unit(row: Statistic) -> str:
+    """Return the unit in which the engine shows this row, for the filter `scaled`."""
+    unit = row_unit(engine_row(row))[0]
+    return "metres" if unit == "m" else unit
 
 
 @register.filter

@@ -10,6 +10,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.safestring import mark_safe
 
+from pod_engine.checks import CHECKS, check_label
 from pod_engine.errors import InputError
 from pod_engine.figures.report import notes_html, verdict_html
 from pod_engine.figures.tab_notes import tab_notes
@@ -19,8 +20,7 @@ from pod_platform.missions.models import Mission, Satellite
 from pod_platform.runs.comparison import compare
 from pod_platform.runs.filters import RunFilters
 from pod_platform.runs.headlines import (
-    HEADLINES,
-    check_label,
+    Headline,
     headline_rows,
     headlines,
     headlines_of,
@@ -48,6 +48,20 @@ def runs(request: HttpRequest) -> HttpResponse:
     return render(request, "runs/list.html", listing(request, filters))
 
 
+_Column = tuple[str, str, str]
+_RELEASED_COLUMNS = [
+    ("convergence", "3d", "rms"),
+    ("reference", "3d", "rms"),
+    ("baseline", "3d", "rms"),
+    ("ranging", "range", "std"),
+    ("slr", "range", "rms"),
+    ("residuals", "phase", "rms"),
+    ("prediction", "3d", "rms"),
+    ("position residuals", "3d", "rms"),
+]
+"""These keep their places in the export. Headlines that were declared later follow at the end."""
+
+
 def _export(chosen: QuerySet[Run]) -> HttpResponse:
     """One row for each run and subject, with the headline figures in metres."""
     if chosen.count() > MAX_EXPORTED_RUNS:
@@ -55,32 +69,49 @@ def _export(chosen: QuerySet[Run]) -> HttpResponse:
         return HttpResponse(refusal, "text/plain", status=400)
     header = ["run", "name", "mission", "subject", "start_gps", "end_gps", "method", "state"]
     header += ["simulated", "owner", "engine_version", "message"]
-    # The columns of version 0.1 keep their places.
-    first, later = list(HEADLINES)[:6], list(HEADLINES)[6:]
+    first, later = _RELEASED_COLUMNS[:6], _RELEASED_COLUMNS[6:]
+    declared = (
+        (check.name, headline.component, headline.measure)
+        for check in CHECKS.values()
+        for headline in check.headlines
+        if headline.unit == "m"
+    )
+    added = [key for key in declared if key not in _RELEASED_COLUMNS]
     header += [*map(_column, first), "not_independent", *map(_column, later)]
+    header += ["verdict", "product_class", "official", *map(_column, added)]
     rows = []
     for run in chosen.iterator(2000):
         found = headlines_of(run)
         for subject in dict.fromkeys([*run.satellites, *(each.row.subject for each in found)]):
-            own = [each for each in found if each.row.subject == subject]
-            # Of a prediction the last time ahead counts; of a filter, as in version 0.1, the whole.
-            values = {(each.row.check_name, each.row.component): each.value for each in own}
+            figures = [each for each in found if each.row.subject == subject]
+            values = _exported_values(figures)
             rows.append(
                 [
                     *(run.pk, run.name, run.mission.name, subject, iso(run.start), iso(run.end)),
                     *(run.method, run.state, run.simulated, run.owner and run.owner.username),
                     *(run.engine_version, run.message, *map(values.get, first)),
-                    "; ".join(each.row.check_name for each in own if not each.row.independent),
+                    "; ".join(each.row.check for each in figures if not each.row.independent),
                     *(*map(values.get, later), run.verdict, run.product_class, run.official),
+                    *map(values.get, added),
                 ]
             )
     headers = {"Content-Disposition": 'attachment; filename="runs.csv"'}
-    text = to_csv([*header, "verdict", "product_class", "official"], rows)
-    return HttpResponse(text, "text/csv; charset=utf-8", headers=headers)
+    return HttpResponse(to_csv(header, rows), "text/csv; charset=utf-8", headers=headers)
 
 
-def _column(key: tuple[str, str]) -> str:
-    return f"{key[0].replace(' ', '_')}_{key[1]}_{HEADLINES[key][1]}_m"
+def _exported_values(figures: list[Headline]) -> dict[_Column, float]:
+    """Of a prediction the last time ahead counts. A filter's `reference` is of its whole arc."""
+    ahead_last = sorted(
+        figures, key=lambda each: each.headline.subsets != "whole" and each.row.subset != "all"
+    )
+    return {
+        (each.row.check, each.row.component, each.headline.measure): each.value
+        for each in ahead_last
+    }
+
+
+def _column(key: _Column) -> str:
+    return f"{'_'.join(key).replace(' ', '_')}_m"
 
 
 @readable

@@ -6,6 +6,7 @@ from django import template
 from django.urls import reverse
 from django.utils.html import format_html
 
+from pod_engine.figures.headlines import rounded
 from pod_engine.version import VERSION
 from pod_platform.web.times import describe_span
 
@@ -17,6 +18,11 @@ DISPLAY_UNITS = {
     "m/s": ("µm/s", 1e6),
     "share": ("%", 100.0),
     "1": ("", 1.0),
+    "%": ("%", 100.0),
+    "mm": ("mm", 1e3),
+    "km": ("km", 1e-3),
+    "mm/s": ("mm/s", 1e3),
+    "µm/s": ("µm/s", 1e6),
 }
 
 
@@ -25,10 +31,7 @@ def scaled(value: float | str | None, unit: str) -> str:
     """A value in the unit that `display_unit` names."""
     if value is None or isinstance(value, str):  # A template gives "" for what is absent.
         return "–"
-    number = value * DISPLAY_UNITS.get(unit, (unit, 1.0))[1]
-    if number and abs(number) < 0.01:
-        return f"{number:.2g}".replace("-", "−")
-    return f"{number:.{2 if abs(number) < 10 else 1}f}".replace("-", "−")
+    return rounded(value * DISPLAY_UNITS.get(unit, (unit, 1.0))[1]).replace("-", "−")
 
 
 @register.filter

@@ -23,7 +23,6 @@ from pod_platform.runs.methods import CALIBRATE, DEFAULT_METHOD, PREDICT, run_me
 from pod_platform.runs.models import ACTIVE_STATES, Run
 from pod_platform.runs.plan import Arc
 from pod_platform.runs.submission import submit
-from pod_platform.web.templatetags.podium import display_unit, scaled
 from pod_platform.web.times import describe_span, whole_day
 
 NAME = "The demo's week"
@@ -116,7 +115,7 @@ class Command(BaseCommand):
         lines = [f"{run} {run.state} ({what}): {url}{run.get_absolute_url()}"]
         for figure in headlines_of(run):
             row = figure.row
-            value = f"{scaled(figure.value, figure.unit)} {display_unit(figure.unit)}"
+            value = f"{figure.number} {figure.unit}"
             caveat = "" if row.independent else " (not independent)"
             lines.append(f"  {row.subject:<13}{value:>10}  {figure.label}{caveat}")
         self.stdout.write("\n".join([*lines, f"  {run.message}"] if run.message else lines))
