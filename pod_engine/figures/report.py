@@ -67,7 +67,7 @@ def notes_html(diagnostics: Sequence[Diagnostic]) -> str:
 
 def headline_html(result: Result) -> str:
     """Return the table of a result's headline figures."""
-    return _table(*figures_by_subject(result.statistics), "headline")
+    return _table(*headline_table(result.statistics), "headline")
 
 
 def report_html(result: Result) -> bytes:
