@@ -1,4 +1,8 @@
-"""Air density from NRLMSISE-00."""
+"""Air density from NRLMSISE-00 (Picone et al. 2002), as pymsis computes it.
+
+The model takes the place, the time, the previous day's solar flux F10.7, its 81-day mean, and the
+geomagnetic index Ap of the last 57 hours.
+"""
 
 from dataclasses import dataclass
 
@@ -24,7 +28,7 @@ LOWEST_KM, HIGHEST_KM = 80.0, 5000.0
 
 @dataclass(frozen=True)
 class Atmosphere:
-    """The model's drivers at some instants."""
+    """The indices of space weather that drive the density model, at some instants."""
 
     time_utc: Times
     drivers: Floats
@@ -33,7 +37,11 @@ class Atmosphere:
     is_forecast: bool = False
 
     def density_kg_m3(self, position_m: Floats) -> Floats:
-        """At one ITRS position per instant. A long arc is sampled each minute and interpolated."""
+        """Return the density at one ITRS position per instant.
+
+        Along an arc of over 100 instants it is evaluated each minute, and its logarithm
+        interpolated.
+        """
         log_density = np.full(len(position_m), np.nan)
         if len(position_m) > 100:
             time_s = seconds_since(self.time_utc, J2000)
@@ -48,7 +56,7 @@ class Atmosphere:
         return np.asarray(np.exp(log_density))
 
     def at(self, index: slice | Integers) -> "Atmosphere":
-        """The same at some of the instants."""
+        """Return the indices at some of the instants."""
         return Atmosphere(
             self.time_utc[index], self.drivers[index], self.diagnostics, self.is_forecast
         )
@@ -77,13 +85,19 @@ class Atmosphere:
 
 
 def radio_bursts_sfu(f107_sfu: Floats) -> Floats:
-    """What flares add to single days. They last minutes, and do not heat the air as F10.7 says."""
+    """Return what flares add to each day's F10.7, which is zero on most days.
+
+    A flare lasts minutes, and does not heat the air as the day's value says.
+    """
     usual_sfu = np.median(sliding_window_view(np.pad(f107_sfu, 2, mode="reflect"), 5), axis=1)
     return np.where(f107_sfu > _BURST_RATIO * usual_sfu, f107_sfu - usual_sfu, 0.0)
 
 
 def atmosphere(time_gps: Times, weather: SpaceWeather) -> Atmosphere:
-    """Interpolate the indices linearly, so that the density has no steps for the integrator."""
+    """Return the density model's indices at these instants, or refuse a date that has none.
+
+    They are interpolated linearly, so that the density has no steps for the integrator.
+    """
     time_utc = gps_to_utc(time_gps)
     time_s, day_s = seconds_since(time_utc, J2000), seconds_since(weather.day_utc, J2000)
     after = np.searchsorted(day_s, time_s, side="right")

@@ -1,4 +1,7 @@
-"""The pull of the weather and the ocean's currents, from AOD1B files."""
+"""The gravity of the weather and of the ocean's currents, from AOD1B de-aliasing files.
+
+They tabulate changes of the Stokes coefficients, which are added to the field.
+"""
 
 from collections.abc import Sequence
 
@@ -14,7 +17,11 @@ _REACH_S = 6 * 3600.0  # the oldest releases' step; weather systems last days
 
 
 def dealiasing(parts: Sequence[Dealiasing], degree: int, time_gps: Times) -> Stokes:
-    """Linear between epochs. Away from them the nearest holds for six hours, and then fades."""
+    """Return the change of the Stokes coefficients at each instant, up to `degree`.
+
+    It is linear between the files' epochs. Away from them the nearest holds for six hours, and then
+    fades.
+    """
     size = min(max(part.change.shape[1] for part in parts), degree + 1)
     sets = [change[:size, :size] for part in parts for change in part.change]
     epochs, first = np.unique(np.concatenate([part.time_gps for part in parts]), return_index=True)
@@ -30,7 +37,7 @@ def dealiasing(parts: Sequence[Dealiasing], degree: int, time_gps: Times) -> Sto
 
 
 def coverage_diagnostics(parts: Sequence[Dealiasing], time_gps: Times) -> list[Diagnostic]:
-    """Where the files do not reach."""
+    """Return a caution if some instants are over six hours from the AOD1B files' epochs."""
     epochs = np.unique(np.concatenate([part.time_gps for part in parts]))
     missed = time_gps[_distance_s(epochs, time_gps) > _REACH_S]
     if len(missed) == 0:

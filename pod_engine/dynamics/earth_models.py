@@ -21,7 +21,10 @@ from pod_engine.formats.files import Files, Kind, latest_first, only_one
 
 @dataclass(frozen=True)
 class EarthModels:
-    """A packaged model is loaded only when a method first asks for it."""
+    """The tables of one run. A field `own_...` holds the user's, where a file gave one.
+
+    A packaged model is loaded only when a method first asks for it.
+    """
 
     orientation: tuple[OrientationTable, ...]
     own_gravity_field: GravityField | None = None
@@ -34,21 +37,24 @@ class EarthModels:
     """What the user adds to the built-in forces, or puts in their place."""
 
     def gravity_field(self, degree: int) -> GravityField:
-        """The long-term field: the user's, else the packaged one up to `degree`."""
+        """Return the long-term field: the user's, or else the packaged one up to `degree`."""
         return self.own_gravity_field or packaged.packaged_gravity_field(degree)
 
     def ocean_tides(self, degree: int) -> OceanTides:
-        """A tide model that reaches at least `degree`, if it goes so far."""
+        """Return the user's ocean tide model, or else the packaged one up to `degree`."""
         return self.own_ocean_tides or packaged.packaged_ocean_tides(degree)
 
     def space_weather(self) -> SpaceWeather:
-        """The daily indices."""
+        """Return the daily solar and geomagnetic indices: the user's, filled in by the packaged."""
         default = packaged.packaged_space_weather()
-        own = self.own_space_weather
-        return merge_space_weather([*own, default]) if own else default
+        given = self.own_space_weather
+        return merge_space_weather([*given, default]) if given else default
 
     def sun_and_moon(self, time_gps: Times) -> tuple[Floats, Floats]:
-        """GCRS positions. Outside the years of the packaged DE440, ERFA's series give them."""
+        """Return the GCRS positions of the Sun and the Moon, in metres.
+
+        Outside the years of the packaged DE440, ERFA's series give them.
+        """
         ephemeris = self.own_ephemeris or packaged.packaged_ephemeris()
         if ephemeris.covers(time_gps):
             return ephemeris.sun_and_moon(time_gps)
@@ -60,7 +66,7 @@ class EarthModels:
 
 
 def earth_models(given: Iterable[InputFile[Any]]) -> EarthModels:
-    """The models among the files, completed by the packaged ones."""
+    """Return the Earth models among the input files, completed by the packaged ones."""
     files = given if isinstance(given, Files) else Files(given)
     months: dict[object, Kind[GravityField]] = {}
     for file in files.gravity_fields:

@@ -15,7 +15,11 @@ from pod_engine.formats.earth.packaged import packaged_gravity_field
 def field_layers(
     models: EarthModels, degree: int, time_gps: Times
 ) -> tuple[list[GravityField], list[Diagnostic]]:
-    """The month's field, the user's, the packaged one. Their sum is the field, in one GM."""
+    """Return the gravity fields whose sum serves an arc, and what the user should know of them.
+
+    Each degree comes from the first that has it: the nearest monthly field, the user's long-term
+    field, the packaged one. All are scaled to the GM and radius of the first.
+    """
     given = [models.own_gravity_field] if models.own_gravity_field else []
     if models.monthly_fields:
         middle = time_gps.min() + (time_gps.max() - time_gps.min()) // 2
@@ -54,13 +58,14 @@ def field_layers(
 
 
 def _distance(field: GravityField, time_gps: np.datetime64) -> tuple[np.timedelta64, ...]:
-    """From its span; of two that hold the instant, from their middles."""
+    """Return the key by which the monthly field nearest to an instant sorts first."""
     assert field.data_span is not None
     early, late = field.data_span[0] - time_gps, time_gps - field.data_span[1]
     return max(early, late, np.timedelta64(0, "ns")), abs(early - late)
 
 
 def _from_degree(field: GravityField, lowest: int, like: GravityField) -> GravityField:
+    """Return a field's degrees from `lowest` on, scaled to the GM and radius of `like`."""
     degree = np.arange(len(field.c))
     factor = field.gm_m3_s2 / like.gm_m3_s2 * (field.radius_m / like.radius_m) ** degree
     factor[:lowest] = 0.0

@@ -1,4 +1,9 @@
-"""A gravity field's own trends and seasonal terms, and what must be known before using it."""
+"""A gravity field's trends and seasonal terms, as the ICGEM format defines them.
+
+    C(t) = C + trend * y + sum(a cos(2 pi y / P) + b sin(2 pi y / P))
+
+Here y is the years since a term's epoch and P its period in years, and likewise for S.
+"""
 
 from dataclasses import replace
 
@@ -19,7 +24,10 @@ TIDE_FREE_C20 = -4.841653e-4
 
 
 def checked_field(field: GravityField, time_gps: Times) -> tuple[GravityField, list[Diagnostic]]:
-    """The field with a definite tide system, and warnings on using it at these instants."""
+    """Return the field with a definite tide system, and cautions on using it at these instants.
+
+    A field that is defined piecewise, and not for all of the instants, is refused.
+    """
     diagnostics = []
     if field.tide_system == "unknown":
         c20 = field.c[2, 0] if len(field.c) > 2 else TIDE_FREE_C20
@@ -50,7 +58,10 @@ def checked_field(field: GravityField, time_gps: Times) -> tuple[GravityField, l
 
 
 def _age(field: GravityField, time_gps: Times) -> str:
-    """Ice and water move enough in a few years, or a season, to shift an orbit by millimetres."""
+    """Return the words that say why a field is too old for these instants, or none if it is not.
+
+    Ice and water move enough in a few years, or in a season, to shift an orbit by millimetres.
+    """
 
     def apart_s(first: np.datetime64, last: np.datetime64) -> float:
         return float(max(seconds_since(first, time_gps.min()), seconds_since(time_gps.max(), last)))
@@ -70,7 +81,7 @@ def _age(field: GravityField, time_gps: Times) -> str:
 
 
 def field_variations(field: GravityField, degree: int, time_gps: Times) -> Stokes:
-    """The time-variable terms as ΔC - iΔS, indexed [instant, degree, order]."""
+    """Return the field's time-variable terms as ΔC - iΔS, indexed [instant, degree, order]."""
     top = max((terms.degree.max(initial=0) for terms in field.time_variable), default=0)
     size = min(degree, int(top)) + 1
     change = np.zeros((len(time_gps), size * size), dtype=np.complex128)
@@ -110,7 +121,7 @@ def _factor(field: GravityField, terms: TimeVariableTerms, row: int, time_gps: T
 
 
 def _piecewise_span(field: GravityField) -> tuple[np.datetime64, np.datetime64] | None:
-    """When an ICGEM 2.0 field has its leading coefficients at all."""
+    """Return the time for which an ICGEM 2.0 field is defined, or None for any other field."""
     for terms in field.time_variable:
         bounded = ~np.isnat(terms.valid_until)
         if terms.function == "constant" and bounded.any():

@@ -1,4 +1,9 @@
-"""The Earth's field with everything that changes it, tabulated for a set of instants."""
+"""The Earth's gravity field with all that changes it (IERS Conventions 2010, chapter 6).
+
+    C(t) = static + trends and seasons + de-aliasing + solid, ocean and pole tides
+
+and likewise S. The changes are tabulated at nodes, and interpolated by cubics.
+"""
 
 from dataclasses import dataclass
 
@@ -30,7 +35,7 @@ _PART = 1536  # instants that are worth a thread
 
 @dataclass(frozen=True)
 class Geopotential:
-    """The arguments of `harmonic_acceleration`."""
+    """The Stokes coefficients at some instants, laid out as `harmonic_acceleration` takes them."""
 
     gm_m3_s2: float
     radius_m: float
@@ -41,7 +46,7 @@ class Geopotential:
     diagnostics: tuple[Diagnostic, ...]
 
     def acceleration(self, position_m: Floats) -> Floats:
-        """In the ITRS, at one ITRS position per instant."""
+        """Return the field's acceleration in the ITRS in m/s², at one ITRS position per instant."""
         factors = recursion_factors(len(self.static) - 1)
 
         def part(rows: slice) -> Floats:
@@ -60,13 +65,13 @@ class Geopotential:
         return np.concatenate(map_concurrently(part, parts))
 
     def at(self, index: slice | Integers) -> "Geopotential":
-        """The same at some of the instants."""
+        """Return the same field at some of the instants."""
         shared = self.gm_m3_s2, self.radius_m, self.static, self.varying
         return Geopotential(*shared, self.first_node[index], self.weights[index], self.diagnostics)
 
 
 def geopotential(time_gps: Times, models: EarthModels, settings: ForceSettings) -> Geopotential:
-    """Tabulate the field for these instants."""
+    """Return the field and its changes, tabulated for these instants as the settings ask."""
     degree = settings.gravity_degree
     layers, diagnostics = field_layers(models, degree, time_gps)
     field, nodes_gps = layers[0], grid_around(time_gps, NODE_STEP_S, 2)

@@ -1,5 +1,8 @@
-"""The acceleration of a spherical-harmonic field, by Pines' method, which is regular at the poles.
+"""The acceleration of a spherical-harmonic field: the gradient of the potential
 
+    V = GM / r * sum (R / r)^n P_nm(sin latitude) (C_nm cos(m lon) + S_nm sin(m lon))
+
+with fully normalised coefficients. It uses Pines' (1973) form, which is regular at the poles.
 Points are taken in blocks, and the innermost loops run across a block, so they use SIMD.
 """
 
@@ -22,7 +25,10 @@ LANES = 128
 
 @cache
 def recursion_factors(degree: int) -> Floats:
-    """Indexed [order, degree]: the column recursion's two factors, and the derivative's one."""
+    """Return the constants of the Legendre recursion, indexed [order, degree, factor].
+
+    The first two step from degree to degree, and the third gives the derivative by z.
+    """
     m, n = np.triu_indices(degree + 1, 1)
     factors = np.zeros((degree + 1, degree + 1, 3))
     factors[m, n, 0] = np.sqrt((2 * n - 1) * (2 * n + 1) / ((n - m) * (n + m)))

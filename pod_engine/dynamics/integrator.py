@@ -39,9 +39,10 @@ def propagate(
     kicks: Kicks | None = None,
     lowest_m: float = -np.inf,
 ) -> tuple[Floats, Floats]:
-    """GCRS states at `count` instants `step_s` apart, the first of them given.
+    """Integrate a GCRS state, and return positions and velocities at `count` instants.
 
-    There are fewer if the orbit sinks below the height `lowest_m`.
+    They are `step_s` apart, and the first is the given one. There are fewer if the orbit sinks
+    below the height `lowest_m`. `kicks` adds thrust that is too sudden for the quadrature.
     """
     position, velocity, force = np.empty((3, count, 3))
     position[0], velocity[0] = position_m, velocity_m_s
@@ -86,7 +87,10 @@ def _height_m(position_m: Floats) -> Floats:
 def step_defects(
     step_s: float, position_m: Floats, velocity_m_s: Floats, acceleration_m_s2: Floats
 ) -> Floats:
-    """The state that each step's accelerations lead to, minus the next state: (n - 1, 6)."""
+    """Return by how much each step of an orbit misses the equation of motion: (n - 1, 6).
+
+    That is the state to which the step's accelerations lead, less the orbit's next state.
+    """
     count = len(position_m)
     points = min(STENCIL, count)
     steps = np.arange(count - 1)
@@ -117,7 +121,7 @@ def _quadrature_weights(points: int) -> Floats:
 
 
 def oblate_gravity(position_m: Floats) -> Floats:
-    """The central and J2 accelerations, with the pole taken along z."""
+    """Return the central and J2 accelerations in m/s², with the pole taken along z."""
     radius_m = norm(position_m)[:, None]
     oblate = 1.5 * EARTH_J2 * (EARTH_RADIUS_M / radius_m) ** 2
     sine2 = (position_m[:, 2:] / radius_m) ** 2
@@ -127,7 +131,11 @@ def oblate_gravity(position_m: Floats) -> Floats:
 
 @kernel
 def fill_by_oblate_motion(h: float, position_m: Floats, velocity_m_s: Floats, seeds: Flags) -> None:
-    """A first guess: overwrite each state that is not a seed by a step from the one before."""
+    """Overwrite each state that is not a seed by a step of `h` seconds from the one before.
+
+    The step is Runge-Kutta-Nystrom's, under the central and J2 terms alone. It serves as a first
+    guess.
+    """
     slope, trial = np.empty((3, 3)), np.empty(3)
     for index in range(len(position_m) - 1):
         if seeds[index + 1]:

@@ -1,6 +1,13 @@
 """The force of air and of light on a spacecraft's flat plates, or on a sphere if it has none.
 
-Plates do not shade one another, and absorbed heat is radiated evenly.
+For a plate of area A and normal n on a mass m (Montenbruck and Gill 2000, sections 3.4 and 3.5):
+
+    drag  = -1/2 Cd rho (A / m) (v.n) v
+    light = -P (A / m) (s.n) ((absorbed + diffuse) s + 2 (specular (s.n) + diffuse / 3) n)
+
+Here v is the velocity through the air, s the direction to the source, and P its pressure. A plate
+that faces away feels nothing. Plates do not shade one another, and absorbed heat is radiated
+evenly.
 """
 
 from functools import lru_cache
@@ -18,9 +25,10 @@ Part = tuple[Floats, Floats]
 
 @lru_cache(maxsize=32)
 def plate_table(spacecraft: Spacecraft) -> Floats:
-    """Rows of normal, area over mass, then visible and infrared absorbed, specular and diffuse.
+    """Return a row for each plate: its normal, area over mass, and six optical shares.
 
-    A sphere is one row with a zero normal, and its radiation coefficient as the absorbed share.
+    Those are absorbed, specular and diffuse, for visible and then infrared light. A sphere is one
+    row with a zero normal, and its radiation coefficient as the absorbed share.
     """
     rows = [[*p.normal, p.area_m2, *p.visible, *p.infrared] for p in spacecraft.plates]
     optics = [spacecraft.sphere_radiation_coefficient, 0.0, 0.0]
@@ -30,7 +38,7 @@ def plate_table(spacecraft: Spacecraft) -> Floats:
 
 
 def parts(spacecraft: Spacecraft, to_celestial: Floats, to_sun: Floats) -> list[Part]:
-    """The body, and each plate that turns with the Sun: their rows and their attitudes."""
+    """Return the body, and each plate that turns with the Sun, as plate rows and attitudes."""
     table = plate_table(spacecraft)
     turning = [row for row, plate in enumerate(spacecraft.plates) if plate.turns_about]
     if not turning:
@@ -51,7 +59,7 @@ def parts(spacecraft: Spacecraft, to_celestial: Floats, to_sun: Floats) -> list[
 def drag(
     spacecraft: Spacecraft, density_kg_m3: Floats, airspeed_m_s: Floats, body: list[Part]
 ) -> Floats:
-    """Against the velocity through the air, on the area that faces it."""
+    """Return the GCRS drag in m/s², for the GCRS velocity through the air at each instant."""
     swept = np.zeros(len(airspeed_m_s))
     for table, to_celestial in body:
         if spacecraft.plates:
@@ -65,7 +73,7 @@ def drag(
 
 @kernel
 def light_pressure(table: Floats, to_celestial: Floats, beams: Floats) -> Floats:
-    """GCRS acceleration by `beams`, indexed [instant, beam].
+    """Return the GCRS acceleration of the plates in `table` by `beams`, indexed [instant, beam].
 
     A beam is the GCRS direction to its source, then its visible and infrared pressure in pascals.
     """

@@ -1,4 +1,11 @@
-"""The light that reaches a satellite from the Sun and the Earth, as beams for `light_pressure`."""
+"""The light that reaches a satellite from the Sun and the Earth, as beams for `light_pressure`.
+
+    sunlight = P0 (1 au / d)² * the visible share of the Sun's disc
+    a patch of the Earth = P0 (1 au / d)² (albedo cos z + emissivity / 4) * solid angle / pi
+
+P0 is the solar constant over c, d the Sun's distance, and z the Sun's zenith angle at the patch
+(Knocke, Ries and Tapley 1988).
+"""
 
 import numpy as np
 
@@ -21,7 +28,7 @@ SECTOR_COSINE, SECTOR_SINE = np.cos(_AZIMUTH_RAD), np.sin(_AZIMUTH_RAD)
 
 
 def solar_beam(position_m: Floats, sun_m: Floats) -> Floats:
-    """Direct sunlight, dimmed by the Earth's shadow."""
+    """Return the beam of direct sunlight at each GCRS position, dimmed by the Earth's shadow."""
     to_sun_m = sun_m - position_m
     distance_m = norm(to_sun_m)
     beam = np.zeros((len(position_m), 1, 5))
@@ -32,13 +39,16 @@ def solar_beam(position_m: Floats, sun_m: Floats) -> Floats:
 
 
 def season(time_gps: Times) -> Floats:
-    """1 at the December solstice and -1 in June."""
+    """Return the annual term of the Earth's albedo: 1 at the December solstice and -1 in June."""
     return np.cos(2.0 * np.pi * seconds_since(time_gps, SOLSTICE) / (365.25 * DAY_S))
 
 
 @kernel
 def earth_beams(position_m: Floats, velocity_m_s: Floats, sun_m: Floats, seasons: Floats) -> Floats:
-    """A Lambertian Earth with the zonal albedo and emissivity of Knocke, Ries and Tapley (1988)."""
+    """Return 24 beams of reflected and infrared light from the Earth, for each GCRS state.
+
+    The Earth is a Lambertian sphere with zonal albedo and emissivity.
+    """
     beams = np.empty((len(position_m), 3 * SECTORS, 5))
     up, ahead, aside = np.empty(3), np.empty(3), np.empty(3)
     for i in range(len(position_m)):

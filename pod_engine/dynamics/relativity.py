@@ -1,4 +1,9 @@
-"""General relativity in the geocentric frame (IERS Conventions 2010, eq. 10.12)."""
+"""General relativity in the geocentric frame (IERS Conventions 2010, eq. 10.12).
+
+    a = GM / (c² r³) ((4 GM / r - v²) r + 4 (r.v) v) + w × v
+
+The first part is Schwarzschild's. The Lense-Thirring and de Sitter terms make up w.
+"""
 
 import numpy as np
 

@@ -32,7 +32,10 @@ HELD_BY_FIELD = {
 def solid_tides(
     field: GravityField, bodies: Iterable[tuple[float, Floats]], doodson_rad: Floats
 ) -> Stokes:
-    """Eq. 6.6 to 6.8, from each body's GM and Earth-fixed position."""
+    """Return the solid Earth tides (eq. 6.6 to 6.8), less the permanent part that the field holds.
+
+    `bodies` has the GM and the Earth-fixed positions of the Sun and of the Moon.
+    """
     change = np.zeros((len(doodson_rad), 5, 5), dtype=np.complex128)
     for gm_m3_s2, body_m in bodies:
         distance_m = norm(body_m)
@@ -58,7 +61,10 @@ def solid_tides(
 
 
 def ocean_tides(model: OceanTides, degree: int, doodson_rad: Floats, minor_waves: bool) -> Stokes:
-    """Eq. 6.15. Degree 1 is left out, as the origin is the centre of mass."""
+    """Return the ocean tides up to `degree` (eq. 6.15), with any `minor_waves` by admittance.
+
+    Degree 1 is left out, as the origin is the centre of mass.
+    """
     size = min(degree + 1, model.prograde.shape[1])
     prograde, retrograde = model.prograde[:, :size, :size], model.retrograde[:, :size, :size]
     phasor = np.exp(1j * doodson_rad @ model.multipliers.T)
@@ -90,14 +96,14 @@ def _admittance(model: OceanTides) -> tuple[Floats, Floats]:
 
 
 def solid_pole_tide(m1_arcsec: Floats, m2_arcsec: Floats) -> Stokes:
-    """Section 6.4."""
+    """Return the solid Earth's pole tide for the wobble m1 and m2 (section 6.4)."""
     return _tesseral(
         -1.333e-9 * (m1_arcsec + 0.0115 * m2_arcsec), -1.333e-9 * (m2_arcsec - 0.0115 * m1_arcsec)
     )
 
 
 def ocean_pole_tide(m1_arcsec: Floats, m2_arcsec: Floats) -> Stokes:
-    """Eq. 6.24: the term of degree 2 and order 1, which holds about 90 % of the variance."""
+    """Return the ocean's pole tide of degree 2 and order 1, 90 % of its variance (eq. 6.24)."""
     return _tesseral(
         -2.1778e-10 * (m1_arcsec - 0.01724 * m2_arcsec),
         -1.7232e-10 * (m2_arcsec - 0.03365 * m1_arcsec),

@@ -14,7 +14,7 @@ _POWERS = np.arange(4.0)
 
 @dataclass(frozen=True)
 class Grid:
-    """Equally spaced instants."""
+    """Equally spaced instants: `count` of them, `step_s` apart from `origin` on."""
 
     origin: np.datetime64
     step_s: float
@@ -22,16 +22,16 @@ class Grid:
 
     @property
     def seconds(self) -> Floats:
-        """Each instant, counted from the origin."""
+        """Each instant of the grid, in seconds from its origin."""
         return np.arange(self.count, dtype=np.float64) * self.step_s
 
     @property
     def time_gps(self) -> Times:
-        """Each instant."""
+        """Each instant of the grid, in GPS time."""
         return add_seconds(self.origin, self.seconds)
 
     def locate(self, time_gps: Times) -> tuple[Integers, Floats]:
-        """The step that holds each time, and the seconds into it."""
+        """Return the index of the step that holds each time, and the seconds into that step."""
         elapsed_s = seconds_since(time_gps, self.origin)
         # A receiver's clock puts most epochs a hair before or after an instant: both belong to it.
         step = np.floor(elapsed_s / self.step_s + 1e-3).astype(np.int64).clip(0, self.count - 2)
@@ -40,7 +40,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class Trajectory:
-    """States with the accelerations that carry each of them through its step."""
+    """GCRS states on a grid, with the accelerations that carry each through its step."""
 
     grid: Grid
     position_m: Floats
@@ -51,7 +51,7 @@ class Trajectory:
     """Estimated, may jump, and is held through each step."""
 
     def at(self, time_gps: Times) -> tuple[Floats, Floats]:
-        """Position and velocity, by integrating from the instant before."""
+        """Return the GCRS position and velocity at any times, integrated within their steps."""
         step, into_s = self.grid.locate(time_gps)
         first = (step - 1).clip(0, self.grid.count - 4)
         around = self.acceleration_m_s2.take(first[:, None] + np.arange(4), 0)

@@ -1,7 +1,10 @@
 """Variational equations: how an orbit responds to its initial state and to added accelerations.
 
-The force's gradient is that of the central term and J2. What it leaves out is 1e-5 of the whole,
-which only slows the convergence of an iteration by that factor.
+    d²y/dt² = G y + b
+
+Here y is the deviation of the position, b the added acceleration, and G the gradient of the force
+(Montenbruck and Gill 2000, section 7.2). G is that of the central term and J2. What it leaves out
+is 1e-5 of the whole, which only slows the convergence of an iteration by that factor.
 """
 
 import numpy as np
@@ -15,7 +18,7 @@ _J2_FACTOR = 1.5 * EARTH_J2 * EARTH_GM_M3_S2 * EARTH_RADIUS_M**2
 
 @kernel
 def oblate_gravity_gradient(position_m: Floats) -> Floats:
-    """The derivative of the central and J2 accelerations by position, (n, 3, 3)."""
+    """Return the derivative of the central and J2 accelerations by position, (n, 3, 3), in 1/s²."""
     gradient = np.empty((len(position_m), 3, 3))
     for point in range(len(position_m)):
         r = position_m[point]

@@ -1,4 +1,10 @@
-"""From the GCRS to the crust-fixed ITRS (IERS Conventions 2010, chapter 5, CIO based)."""
+"""From the GCRS to the crust-fixed ITRS (IERS Conventions 2010, chapter 5, CIO based).
+
+    r_ITRS = W' R' Q' r_GCRS - origin
+
+Q is precession and nutation, R the Earth's rotation angle, and W the polar motion. The origin is
+that of `geocentre`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -32,41 +38,41 @@ class EarthRotation:
     diagnostics: tuple[Diagnostic, ...] = ()
 
     def position_to_terrestrial(self, position_m: Floats) -> Floats:
-        """The crust-fixed position from a GCRS one."""
+        """Return the crust-fixed position of a GCRS one."""
         return rotate(self.to_terrestrial, position_m) - self.origin_m
 
     def position_to_celestial(self, position_m: Floats) -> Floats:
-        """The GCRS position from a crust-fixed one."""
+        """Return the GCRS position of a crust-fixed one."""
         return rotate_back(self.to_terrestrial, position_m + self.origin_m)
 
     def state_to_terrestrial(
         self, position_m: Floats, velocity_m_s: Floats
     ) -> tuple[Floats, Floats]:
-        """ITRS position and velocity from GCRS ones. The origin's own speed is 1 µm/s."""
+        """Return the ITRS position and velocity of GCRS ones. The origin's 1 µm/s is left out."""
         fixed_m = self.position_to_terrestrial(position_m)
         spin_m_s = np.cross(self.spin_rad_s, fixed_m + self.origin_m)
         return fixed_m, rotate(self.to_terrestrial, velocity_m_s) - spin_m_s
 
     def state_to_celestial(self, position_m: Floats, velocity_m_s: Floats) -> tuple[Floats, Floats]:
-        """GCRS position and velocity from ITRS ones."""
+        """Return the GCRS position and inertial velocity of ITRS ones."""
         inertial_m_s = velocity_m_s + np.cross(self.spin_rad_s, position_m + self.origin_m)
         return self.position_to_celestial(position_m), rotate_back(
             self.to_terrestrial, inertial_m_s
         )
 
     def covariance_to_terrestrial(self, covariance_si: Floats) -> Floats:
-        """Of position and velocity, (n, 6, 6), from the GCRS."""
+        """Return the covariance of an ITRS position and velocity, (n, 6, 6), from the GCRS's."""
         change = np.zeros(covariance_si.shape)
         change[:, :3, :3] = change[:, 3:, 3:] = self.to_terrestrial
         change[:, 3:, :3] = -np.cross(self.spin_rad_s[:, :, None], self.to_terrestrial, axis=1)
         return np.asarray(change @ covariance_si @ change.transpose(0, 2, 1))
 
     def without_origin(self) -> "EarthRotation":
-        """The rotation alone, by which other programs change frames."""
+        """Return the rotation alone, with no geocentre motion, as other programs change frames."""
         return replace(self, origin_m=np.zeros_like(self.origin_m))
 
     def at(self, index: slice | Integers) -> "EarthRotation":
-        """The same at some of the instants."""
+        """Return the orientation at some of the instants."""
         return EarthRotation(
             self.to_terrestrial[index],
             self.spin_rad_s[index],
@@ -79,7 +85,10 @@ class EarthRotation:
 
 
 def earth_rotation(time_gps: Times, tables: Sequence[OrientationTable]) -> EarthRotation:
-    """The orientation at any instants, in any order. Earlier tables win where they have rows."""
+    """Return the Earth's orientation at any instants, in any order, sub-daily terms included.
+
+    Earlier `tables` win where they have rows. An instant that none covers is refused.
+    """
     if len(time_gps) == 0:
         none = np.empty(0)
         return EarthRotation(
@@ -119,7 +128,7 @@ def earth_rotation(time_gps: Times, tables: Sequence[OrientationTable]) -> Earth
 
 @lru_cache(maxsize=1024)
 def _celestial_pole(day_tt: float) -> tuple[float, float, float]:
-    """X, Y and s. A run asks for the same hours a dozen times."""
+    """Return the celestial pole's X, Y and s. A run asks for the same hours a dozen times."""
     x, y, s = erfa.xys06a(J2000_JULIAN_DATE, day_tt)
     return x, y, s
 

@@ -34,7 +34,7 @@ _SEASON_PHASES_DEG = np.array([[-123.2, 152.9, -139.5], [107.2, 1.6, 30.5]])
 
 
 def tidal_origin_m(time_gps: Times, ut1_minus_gps_s: Floats) -> Floats:
-    """The ocean tides' centre-of-mass correction: IERS Conventions 2010, eq. 7.17."""
+    """Return the ocean tides' part of the origin, in the ITRS (IERS Conventions 2010, eq. 7.17)."""
     angle_rad = doodson_arguments(time_gps, ut1_minus_gps_s)[:, :4] @ LOADING_WAVES.T
     angle_rad += _QUARTER_TURNS * np.pi / 2
     moved_mm = np.cos(angle_rad) @ _TIDES_MM[:, 0::2] + np.sin(angle_rad) @ _TIDES_MM[:, 1::2]
@@ -42,7 +42,7 @@ def tidal_origin_m(time_gps: Times, ut1_minus_gps_s: Floats) -> Floats:
 
 
 def seasonal_origin_m(time_gps: Times) -> Floats:
-    """What water and air add over the year."""
+    """Return the origin's annual and semiannual motion in the ITRS, which water and air cause."""
     year_rad = 2 * np.pi * seconds_since(time_gps, J2000) / (365.25 * DAY_S)
     angle_rad = np.outer(year_rad, [1, 2])[:, :, None] - np.radians(_SEASON_PHASES_DEG)
     return np.asarray(1e-3 * (_SEASONS_MM * np.cos(angle_rad)).sum(axis=1))

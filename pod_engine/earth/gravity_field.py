@@ -26,7 +26,7 @@ class TimeVariableTerms:
 
 @dataclass(frozen=True)
 class GravityField:
-    """Fully normalised coefficients, indexed [degree, order]."""
+    """A field's fully normalised Stokes coefficients `c` and `s`, indexed [degree, order]."""
 
     name: str
     gm_m3_s2: float

@@ -23,18 +23,18 @@ def _steps() -> tuple[Times, Integers]:
 
 
 def gps_minus_utc_s(time_utc: Times) -> Integers:
-    """Whole seconds by which GPS time leads at each UTC instant."""
+    """Return the whole seconds by which GPS time leads UTC, at each UTC instant."""
     starts_utc, offsets_s = _steps()
     return offsets_s[np.maximum(np.searchsorted(starts_utc, time_utc, side="right") - 1, 0)]
 
 
 def utc_to_gps(time_utc: Times) -> Times:
-    """GPS time of UTC instants. For a tag inside a leap second, convert midnight and add."""
+    """Return the GPS time of UTC instants. Inside a leap second, convert midnight and add."""
     return time_utc + gps_minus_utc_s(time_utc) * SECOND
 
 
 def gps_to_utc(time_gps: Times) -> Times:
-    """UTC of GPS instants. A leap second maps onto the first second of the next day."""
+    """Return the UTC of GPS instants. A leap second maps onto the first second of the next day."""
     starts_utc, offsets_s = _steps()
     step = np.searchsorted(starts_utc + offsets_s * SECOND, time_gps, side="right") - 1
     return time_gps - offsets_s[np.maximum(step, 0)] * SECOND

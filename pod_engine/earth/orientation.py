@@ -22,7 +22,7 @@ _NOTABLE_POLE_MAS = 3.0  # measured series agree to under one; three are a decim
 
 @dataclass(frozen=True)
 class TabulatedOrientation:
-    """Interpolated table values, without the sub-daily terms."""
+    """The Earth orientation parameters at some instants, without their sub-daily terms."""
 
     pole_rad: Floats
     offset_rad: Floats
@@ -35,7 +35,10 @@ class TabulatedOrientation:
 def tabulated_orientation(
     time_gps: Times, tables: Sequence[OrientationTable]
 ) -> TabulatedOrientation:
-    """Four-point Lagrange interpolation, as the IERS recommends, through the merged tables."""
+    """Return the pole, UT1 and the celestial pole's offsets at some instants, from merged tables.
+
+    The interpolation is Lagrange's through four rows, as the IERS recommends. Earlier tables win.
+    """
     mjd = seconds_since(time_gps, MJD_ORIGIN) / DAY_S
     rows = [_rows_near(table, mjd) for table in tables]
     merged = _merge(rows)
@@ -79,7 +82,7 @@ def tabulated_orientation(
 
 
 def sub_daily_terms(table: str, time_gps: Times, ut1_minus_gps_s: Floats) -> Floats:
-    """Pole x and y (rad) and UT1 (s) of `ocean_tide_orientation` or `libration`."""
+    """Return what `ocean_tide_orientation` or `libration` adds to pole x, y (rad) and UT1 (s)."""
     multipliers, amplitudes = tidal_table(table)
     phase = delaunay_arguments(time_gps, ut1_minus_gps_s) @ multipliers.T
     terms: Floats = np.sin(phase) @ amplitudes[:, 0::2] + np.cos(phase) @ amplitudes[:, 1::2]

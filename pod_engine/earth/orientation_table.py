@@ -7,7 +7,10 @@ from pod_engine.arrays import Flags, Floats
 
 @dataclass(frozen=True)
 class OrientationTable:
-    """Values without sub-daily terms, in time order. Pole offsets are NaN if the file has none."""
+    """Earth orientation parameters in time order, without their sub-daily terms.
+
+    The celestial pole's offsets are NaN if the file has none.
+    """
 
     source: str
     mjd_utc: Floats

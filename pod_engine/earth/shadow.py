@@ -10,7 +10,7 @@ FLATTENING = 1.0 / 298.257223563
 
 
 def sunlit_fraction(position_m: Floats, sun_m: Floats) -> Floats:
-    """The visible part of the Sun's disc: 1 in sunlight, 0 in the umbra, NaN without a position.
+    """Return the visible share of the Sun's disc: 1 in sunlight, 0 in the umbra, NaN if unknown.
 
     Both vectors are in one frame whose z axis is near the pole: the GCRS or the ITRS.
     """

@@ -14,12 +14,12 @@ POINTS = 6
 
 
 def days_tt(time_gps: Times) -> Floats:
-    """Days of Terrestrial Time since J2000.0."""
+    """Return the days of Terrestrial Time since J2000.0."""
     return (seconds_since(time_gps, J2000) + TT_MINUS_GPS_S) / DAY_S
 
 
 def grid_around(time_gps: Times, step_s: int, reach: int) -> Times:
-    """The multiples of `step_s` within `reach` steps of any instant.
+    """Return the multiples of `step_s` that lie within `reach` steps of any of the instants.
 
     The grid is fixed in time, so an instant's result does not depend on the other instants.
     """
@@ -31,7 +31,10 @@ def grid_around(time_gps: Times, step_s: int, reach: int) -> Times:
 def interpolate_slow(
     function: Callable[[Times], Floats], time_gps: Times, step_s: int = 3600
 ) -> tuple[Floats, Floats]:
-    """Values and rates of `function`, which maps n instants to an (n, k) array."""
+    """Return the values and rates per second of a slow function, evaluated only every `step_s`.
+
+    `function` maps n instants to an (n, k) array.
+    """
     nodes_gps = grid_around(time_gps, step_s, POINTS // 2)
     return interpolate(
         seconds_since(nodes_gps, J2000),

@@ -19,7 +19,7 @@ LOADING_WAVES = np.array(
 
 
 def local_axes(longitude_rad: Floats, latitude_rad: Floats) -> Floats:
-    """Matrices whose rows point up, north and east."""
+    """Return, for each place, the matrix whose rows point up, north and east."""
     sine, cosine = np.sin(longitude_rad), np.cos(longitude_rad)
     level = np.cos(latitude_rad)
     up = np.stack([level * cosine, level * sine, np.sin(latitude_rad)], axis=-1)
@@ -28,7 +28,7 @@ def local_axes(longitude_rad: Floats, latitude_rad: Floats) -> Floats:
 
 
 def geocentric_angles_rad(position_m: Floats) -> tuple[Floats, Floats]:
-    """Longitude and latitude."""
+    """Return the geocentric longitude and latitude of Earth-fixed positions."""
     x, y, z = unit(position_m).T
     return np.arctan2(y, x), np.arcsin(z)
 
@@ -36,7 +36,10 @@ def geocentric_angles_rad(position_m: Floats) -> tuple[Floats, Floats]:
 def solid_tide_m(
     station_m: Floats, bodies: Iterable[tuple[float, Floats]], doodson_rad: Floats
 ) -> Floats:
-    """Section 7.1.1, from each body's GM and Earth-fixed position; for tide-free coordinates."""
+    """Return the displacement of tide-free stations by the solid Earth tides (section 7.1.1).
+
+    `bodies` has the GM and the Earth-fixed positions of the Sun and of the Moon.
+    """
     longitude, latitude = geocentric_angles_rad(station_m)
     axes, zonal = local_axes(longitude, latitude), 1.5 * np.sin(latitude) ** 2 - 0.5
     love, shida = 0.6078 - 0.0006 * zonal, 0.0847 + 0.0002 * zonal
@@ -69,7 +72,7 @@ def _band_terms(latitude: Floats, hour_angle: Floats, declination: Floats) -> Fl
 
 
 def _frequency_corrections_m(longitude: Floats, latitude: Floats, doodson_rad: Floats) -> Floats:
-    """Eq. 7.12 and 7.13."""
+    """Return what the Love numbers' dependence on frequency adds (eq. 7.12 and 7.13)."""
     multipliers, amplitudes_mm = tidal_table("displacement_corrections")
     waves = np.exp(1j * (doodson_rad @ multipliers.T + np.outer(longitude, multipliers[:, 0])))
     amplitudes_m = 1e-3 * (amplitudes_mm[:, ::2] + 1j * amplitudes_mm[:, 1::2])
@@ -82,7 +85,7 @@ def _frequency_corrections_m(longitude: Floats, latitude: Floats, doodson_rad: F
 
 
 def pole_tide_m(station_m: Floats, m1_arcsec: Floats, m2_arcsec: Floats) -> Floats:
-    """Eq. 7.26."""
+    """Return the displacement of stations by the pole tide, for the wobble m1 and m2 (eq. 7.26)."""
     longitude, latitude = geocentric_angles_rad(station_m)
     toward = m1_arcsec * np.cos(longitude) + m2_arcsec * np.sin(longitude)
     across = m1_arcsec * np.sin(longitude) - m2_arcsec * np.cos(longitude)
@@ -91,7 +94,10 @@ def pole_tide_m(station_m: Floats, m1_arcsec: Floats, m2_arcsec: Floats) -> Floa
 
 
 def ocean_loading_m(amplitude_m: Floats, phase_lag_deg: Floats, doodson_rad: Floats) -> Floats:
-    """Section 7.1.2, from one site's BLQ table. Minor waves follow the main ones' admittance."""
+    """Return a station's displacement by ocean tide loading, from its BLQ table (section 7.1.2).
+
+    The minor waves follow the admittance of the main ones.
+    """
     multipliers, heights_m = tidal_table("tidal_potential")
     height_m, speed, band = heights_m[:, 0], multipliers @ DOODSON_RATES_DEG_H, multipliers[:, 0]
     waves = np.pad(LOADING_WAVES, ((0, 0), (0, 2)))

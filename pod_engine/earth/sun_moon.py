@@ -13,7 +13,7 @@ STEP_S = 3 * 3600
 
 
 def sun_position_m(time_gps: Times) -> Floats:
-    """The Sun from the Earth's centre."""
+    """Return the Sun's GCRS position at each instant."""
 
     def series(nodes_gps: Times) -> Floats:
         earth, _ = erfa.epv00(J2000_JULIAN_DATE, days_tt(nodes_gps))
@@ -23,7 +23,7 @@ def sun_position_m(time_gps: Times) -> Floats:
 
 
 def moon_position_m(time_gps: Times) -> Floats:
-    """The Moon from the Earth's centre."""
+    """Return the Moon's GCRS position at each instant."""
 
     def series(nodes_gps: Times) -> Floats:
         moon = erfa.moon98(J2000_JULIAN_DATE, days_tt(nodes_gps))

@@ -14,7 +14,7 @@ DOODSON_RATES_DEG_H = np.array([14.4920521, 0.5490165, 0.0410686, 0.0046418, 0.0
 
 
 def delaunay_arguments(time_gps: Times, ut1_minus_gps_s: Floats) -> Floats:
-    """GMST + pi, l, l', F, D and Omega in radians, one row per instant."""
+    """Return GMST + pi and Delaunay's l, l', F, D and Omega in radians, a row for each instant."""
     days = days_tt(time_gps)
     days_ut1 = (seconds_since(time_gps, J2000) + ut1_minus_gps_s) / DAY_S
     sidereal = erfa.gmst06(J2000_JULIAN_DATE, days_ut1, J2000_JULIAN_DATE, days)
@@ -23,7 +23,7 @@ def delaunay_arguments(time_gps: Times, ut1_minus_gps_s: Floats) -> Floats:
 
 
 def doodson_arguments(time_gps: Times, ut1_minus_gps_s: Floats) -> Floats:
-    """tau, s, h, p, N' and ps in radians, one row per instant."""
+    """Return Doodson's tau, s, h, p, N' and ps in radians, a row for each instant."""
     gamma, anomaly, sun_anomaly, latitude, elongation, node = delaunay_arguments(
         time_gps, ut1_minus_gps_s
     ).T
@@ -34,7 +34,7 @@ def doodson_arguments(time_gps: Times, ut1_minus_gps_s: Floats) -> Floats:
 
 @cache
 def tidal_table(name: str) -> tuple[Floats, Floats]:
-    """The six multipliers and the amplitudes of each term of a table in `tables/`."""
+    """Return the six multipliers and the amplitudes of each term of a table in `tables/`."""
     text = (Path(__file__).parent / "tables" / f"{name}.txt").read_text(encoding="ascii")
     rows = np.array([line.split() for line in text.splitlines() if line[0] != "#"], dtype=float)
     return rows[:, :6], rows[:, 6:]

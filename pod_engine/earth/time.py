@@ -18,12 +18,12 @@ MJD_ORIGIN = np.datetime64("1858-11-17T00:00:00", "ns")
 
 
 def seconds_since(time: Times | np.datetime64, origin: Times | np.datetime64) -> Floats:
-    """Elapsed seconds."""
+    """Return the seconds from `origin` to each time, as floats."""
     return np.asarray((time - origin) / SECOND, dtype=np.float64)
 
 
 def add_seconds(origin: Times | np.datetime64, seconds: Floats | float) -> Times:
-    """Instants `seconds` after `origin`, to the nearest nanosecond."""
+    """Return the instants that are `seconds` after `origin`, to the nearest nanosecond."""
     whole = np.floor(seconds)
     nanoseconds = whole.astype(np.int64) * 1_000_000_000
     nanoseconds = nanoseconds + np.round((seconds - whole) * 1e9).astype(np.int64)
@@ -31,7 +31,7 @@ def add_seconds(origin: Times | np.datetime64, seconds: Floats | float) -> Times
 
 
 def typical_step_s(time: Times) -> float:
-    """The median spacing of sorted, distinct instants; 0 for fewer than two."""
+    """Return the median spacing of sorted, distinct instants; 0 for fewer than two."""
     if len(time) < 2:
         return 0.0
     steps = np.diff(time)
@@ -39,10 +39,10 @@ def typical_step_s(time: Times) -> float:
 
 
 def format_time(time: Any) -> str:
-    """One instant to the second, as messages show it."""
+    """Return one instant as text to the second, as messages show it."""
     return str(np.datetime_as_string(time, unit="s")).replace("T", " ")
 
 
 def iso_time(time: np.datetime64) -> str:
-    """One instant in full, without trailing zeros, as JSON files hold it."""
+    """Return one instant in ISO 8601 without trailing zeros, as JSON files hold it."""
     return str(np.datetime_as_string(time, unit="ns")).rstrip("0").rstrip(".")

@@ -9,7 +9,7 @@ from pod_engine.earth.slow import days_tt
 
 
 def wobble_arcsec(time_gps: Times, rotation: EarthRotation) -> tuple[Floats, Floats]:
-    """m1 and m2 (IERS Conventions 2010, eq. 7.24), with the secular pole of the 2018 update."""
+    """Return the wobble m1, m2 (IERS Conventions 2010, eq. 7.24) about 2018's secular pole."""
     years = days_tt(time_gps) / 365.25
     return (
         np.asarray(rotation.pole_x_rad / ARCSECOND_RAD - (0.0550 + 0.001677 * years)),

@@ -19,7 +19,10 @@ NEW_SIGMA_M = 30.0  # of a new baseline correction or ambiguity: the paper's equ
 
 @dataclass(frozen=True)
 class SingleDifferences:
-    """Between two receivers, sorted by epoch. An infinite sigma leaves an observation out."""
+    """Prefit residuals of code and phase, differenced between two receivers and sorted by epoch.
+
+    An infinite sigma leaves an observation out.
+    """
 
     epoch: Integers
     partials: Floats
@@ -34,7 +37,7 @@ class SingleDifferences:
 
 @dataclass(frozen=True)
 class BaselineRanges:
-    """One for each epoch; the misfit is NaN where there is none."""
+    """The prefit residual of each epoch's inter-satellite range; NaN where there is none."""
 
     partials: Floats
     misfit_m: Floats
@@ -44,7 +47,10 @@ class BaselineRanges:
 def filter_baseline(
     differences: SingleDifferences, epochs: int, ranges: BaselineRanges | None = None
 ) -> tuple[Floats, Floats, Floats]:
-    """Each epoch's baseline correction and its variances, and each phase's residual."""
+    """Return each epoch's baseline correction and its variances, and each phase's residual.
+
+    The filter runs forward only, and all values are in metres.
+    """
     ranges = ranges or BaselineRanges(np.zeros((epochs, 3)), np.full(epochs, np.nan), 1.0)
     last_epoch = np.zeros(int(differences.passes.max(initial=0)) + 1, np.int64)
     last_epoch[differences.passes] = differences.epoch
@@ -103,8 +109,8 @@ def _run(
                 if weight == 0.0:
                     continue
                 for i in range(size):
-                    own = partials[row, i] if i < 3 else is_phase * (i == place[passes[row]])
-                    design[i] = own - mean_design[i]
+                    partial = partials[row, i] if i < 3 else is_phase * (i == place[passes[row]])
+                    design[i] = partial - mean_design[i]
                 difference = observed[is_phase, row] - mean
                 if total > 0.0:
                     _update(state, covariance, design, difference, 1 / weight + 1 / total, gain)
@@ -130,7 +136,10 @@ def _run(
 def _update(
     state: Floats, covariance: Floats, design: Floats, value: float, variance: float, gain: Floats
 ) -> None:
-    """One observation. 30 m against millimetres costs 8 of 16 digits, so this form is enough."""
+    """Update the state with one observation, in the plain form of the covariance update.
+
+    30 m against millimetres costs 8 of 16 digits, so Joseph's form is not needed.
+    """
     size = len(state)
     for i in range(size):
         gain[i] = 0.0

@@ -13,20 +13,23 @@ Columns = NDArray[np.int32]
 
 
 class Unknowns:
-    """Hands out columns. Each unknown is zero a priori, with a standard deviation of its own."""
+    """The unknowns of an adjustment, as columns. Each is zero a priori, within its `sigma`."""
 
     def __init__(self, sigma: Floats | None = None) -> None:
         self.sigma: Floats = np.empty(0) if sigma is None else sigma
 
     def add(self, count: int, sigma: float | Floats = np.inf) -> Columns:
-        """Columns for `count` more unknowns; (count, k) of them if `sigma` holds k values."""
+        """Add `count` unknowns with that a-priori standard deviation, and return their columns.
+
+        If `sigma` holds k values, there are k unknowns for each, and the columns are (count, k).
+        """
         shape = (count, *np.shape(sigma)[-1:])
         columns = len(self.sigma) + np.arange(np.prod(shape), dtype=np.int32).reshape(shape)
         self.sigma = np.append(self.sigma, np.broadcast_to(sigma, shape))
         return columns
 
     def copy(self) -> "Unknowns":
-        """The same unknowns, to which others can be added without touching these."""
+        """Return the same unknowns, to which others can be added without touching these."""
         return Unknowns(self.sigma.copy())
 
 
@@ -48,7 +51,7 @@ class Equations:
         return len(self.time_s)
 
     def with_terms(self, columns: Columns, partials: Floats | float) -> "Equations":
-        """The same rows, with further unknowns in them."""
+        """Return the same rows with further unknowns in them, given by column and partial."""
         columns = columns[:, None] if columns.ndim == 1 else columns
         if isinstance(partials, np.ndarray) and partials.ndim == 1:
             partials = partials[:, None]
@@ -59,16 +62,16 @@ class Equations:
         )
 
     def fitted(self, values: Floats) -> Floats:
-        """The left side of each row."""
+        """Return the left side of each row, for these values of all unknowns."""
         columns, partials = np.ascontiguousarray(self.columns), np.ascontiguousarray(self.partials)
         return _fitted(columns, partials, values)
 
     def weighted(self, factor: Floats | float) -> "Equations":
-        """The same rows, with every weight multiplied."""
+        """Return the same rows with every weight multiplied by `factor`."""
         return replace(self, weight=self.weight * factor)
 
     def take(self, rows: Integers | Flags) -> "Equations":
-        """Some of the rows."""
+        """Return some of the rows."""
         return Equations(
             self.time_s[rows],
             self.columns[rows],
@@ -85,7 +88,10 @@ def combinations(
     value: Floats | float = 0.0,
     sigma: Floats | float = np.inf,
 ) -> Equations:
-    """Rows that tie a fixed combination, such as (1, -1), of the `columns` to `value`."""
+    """Return rows that tie a fixed combination of unknowns, such as their difference, to `value`.
+
+    `columns` has the unknowns of each row, and `factors`, such as (1, -1), their coefficients.
+    """
     count = len(time_s)
     return Equations(
         time_s,

@@ -48,7 +48,10 @@ class FixingSettings(Settings):
 
 @dataclass(frozen=True)
 class Passes:
-    """Pass i's ambiguity in metres is `offset_m[i] + factors @ unknowns[columns[i]]`."""
+    """Passes whose ambiguities are to be fixed, with their wide lanes and their float unknowns.
+
+    Pass i's ionosphere-free ambiguity in metres is `offset_m[i] + factors @ unknowns[columns[i]]`.
+    """
 
     group: Integers
     """Passes of one group share their receiver biases and wavelengths."""
@@ -66,12 +69,12 @@ class Passes:
     """The ambiguity is narrow_lane_m * N1 + wide_lane_share_m * (N1 - N2)."""
 
     def take(self, rows: Flags) -> "Passes":
-        """Some of the passes."""
+        """Return some of the passes."""
         return replace(self, **{name: getattr(self, name)[rows] for name in _PER_PASS})
 
     @staticmethod
     def joined(parts: Sequence["Passes"]) -> "Passes":
-        """The parts must have the same factors."""
+        """Return the passes of several parts, which must have the same factors."""
         joined = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _PER_PASS}
         return replace(parts[0], **joined)
 
@@ -81,7 +84,7 @@ _PER_PASS = [field.name for field in fields(Passes) if field.name != "factors"]
 
 @dataclass(frozen=True)
 class WideLanes:
-    """For each pass, after the receiver's bias."""
+    """Each pass's wide-lane integer and its distance from it, less the receiver's bias."""
 
     integer: Floats
     fraction_cycles: Floats
@@ -90,7 +93,10 @@ class WideLanes:
 
 @dataclass(frozen=True)
 class Fixes(Generic[Solved]):
-    """The outcome. Passes of one `cluster` differ by the differences of their integers."""
+    """The outcome of integer fixing: the last solution, and each pass's integers.
+
+    Passes of one `cluster` differ by the differences of their integers.
+    """
 
     solution: Solved
     wide_lanes: WideLanes
@@ -107,7 +113,10 @@ class Fixes(Generic[Solved]):
 
 
 def fix_wide_lanes(passes: Passes, settings: FixingSettings) -> WideLanes:
-    """Round each wide lane against the circular mean of its neighbours in time."""
+    """Return each pass's wide-lane integer, and whether it is near and certain enough to be fixed.
+
+    The receiver's bias is the circular mean of the passes that are near in time.
+    """
     cycles, bias = passes.wide_lane_cycles, np.zeros(len(passes.group))
     middle_s = (passes.start_s + passes.end_s) / 2
     for group in np.unique(passes.group):
@@ -131,9 +140,11 @@ def fix_ambiguities(
     settings: FixingSettings,
     white: bool = True,
 ) -> Fixes[Solved]:
-    """Fix in rounds. `solve` adds rows, and returns a solution, their residuals and variances.
+    """Fix the wide lanes, and then differences of narrow lanes in rounds, the safest first.
 
-    If those take all noise for `white`, they are believed less.
+    `solve` takes the fixes as further rows, and returns a solution with those rows' residuals and
+    variances. If its model takes all noise for `white`, the standard deviations are doubled. A fix
+    that the other data contradict is released.
     """
     wide = fix_wide_lanes(passes, settings)
     first, second, time_s = overlaps(passes, wide.fixed & np.isfinite(passes.offset_m))
@@ -191,11 +202,14 @@ def fix_ambiguities(
 
 
 def _in_chance_groups(group: Integers, distance: Floats, sigma: Floats, certain: Flags) -> Flags:
-    """One constellation's whole cycles must not vouch for another's."""
+    """Return which differences are of a group that lies no nearer to integers than by chance.
+
+    Groups are judged apart, as one constellation's integers must not vouch for another's.
+    """
     by_chance = np.zeros(len(group), bool)
-    for own in (group == one for one in np.unique(group)):
-        judged = certain & own if (certain & own).sum() >= _FEWEST_JUDGED else certain
-        by_chance[own] = _is_chance(distance[judged], sigma[judged])
+    for members in (group == one for one in np.unique(group)):
+        judged = certain & members if (certain & members).sum() >= _FEWEST_JUDGED else certain
+        by_chance[members] = _is_chance(distance[judged], sigma[judged])
     return by_chance
 
 
@@ -208,7 +222,7 @@ def _is_chance(distance_cycles: Floats, sigma_cycles: Floats) -> bool:
 
 
 def overlaps(passes: Passes, usable: Flags) -> tuple[Integers, Integers, Floats]:
-    """Every two passes of a group that are tracked together, and when that begins."""
+    """Return every two usable passes of a group that are tracked together, and when that begins."""
     pairs = [np.empty((2, 0), np.int64)]
     for group in np.unique(passes.group):
         rows = np.flatnonzero(usable & (passes.group == group))

@@ -105,12 +105,12 @@ class KalmanFilter:
                 bank.keep(rows)
 
     def propagate(self, first: int, values: Floats, transition: Floats, noise: Floats) -> None:
-        """The time update of the consecutive unknowns from `first` on."""
+        """Do the time update of the consecutive unknowns from `first` on, to their new `values`."""
         self.values[first : first + len(values)] = values
         _transform(self.covariance, first, transition, noise)
 
     def decay(self, rows: Integers, factor: Floats, variance: Floats) -> None:
-        """The time update of unknowns that each follow a first-order process of their own."""
+        """Do the time update of first-order processes: scale each, and add to its variance."""
         _decay(self.values, self.covariance, rows, factor, variance)
         for bank in self._banks:
             bank.decay(rows, factor, variance)
@@ -122,7 +122,7 @@ class KalmanFilter:
         return screen(self.covariance, design, prefit, variance, limits, diffuse)
 
     def update(self, screened: Screened) -> Floats:
-        """The measurement update. Returns every observation's post-fit residual."""
+        """Do the measurement update, and return the screened observations' post-fit residuals."""
         return _update(
             self.values,
             self.covariance,
@@ -158,7 +158,7 @@ def screen(
 
 @kernel
 def chi_square_tail(statistic: float, freedom: int) -> float:
-    """The chance of a larger value (Abramowitz and Stegun, 26.4.4 and 26.4.5)."""
+    """Return the chance of a larger chi-square (Abramowitz and Stegun, 26.4.4 and 26.4.5)."""
     half, odd = statistic / 2, freedom % 2
     tail = math.erfc(math.sqrt(half)) if odd else 0.0
     term = math.exp(-half) * (2 * math.sqrt(half / math.pi) if odd else 1.0)

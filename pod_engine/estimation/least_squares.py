@@ -20,7 +20,7 @@ _SINGULAR_WEIGHT = 1e-12  # an unknown that no row determines stays zero, with a
 
 @dataclass(frozen=True)
 class Estimate:
-    """A solution."""
+    """A least-squares solution: the unknowns' values, and each row's post-fit residual."""
 
     values: Floats
     residuals: list[Floats]
@@ -34,9 +34,9 @@ class Estimate:
 def solve_least_squares(
     unknowns: Unknowns, blocks: Sequence[Equations], *, variances: bool = False, probed: int = 0
 ) -> Estimate:
-    """Minimise the weighted squares of all rows and of the unknowns' own constraints.
+    """Return the values that minimise the weighted squares of all rows and a-priori constraints.
 
-    With `variances`, the rows of the last `probed` blocks get theirs too.
+    With `variances`, the unknowns get theirs, and so do the rows of the last `probed` blocks.
     """
     columns, partials, blocks = _packed(blocks)
     misfit = np.concatenate([block.misfit for block in blocks])
@@ -48,10 +48,10 @@ def solve_least_squares(
 
     slot, leaving, left_after, width = _schedule(order, starts, columns, len(prior))
     factors = np.empty((len(leaving), width))
-    values, own_variances = np.zeros(len(prior)), 1 / prior
+    values, unknown_variances = np.zeros(len(prior)), 1 / prior
     rows = (order, starts, columns, partials)
     plan = (slot, leaving, left_after)
-    _eliminate(*rows, misfit, weight, prior, *plan, factors, values, own_variances)
+    _eliminate(*rows, misfit, weight, prior, *plan, factors, values, unknown_variances)
     _substitute(slot, leaving, factors, values)
     splits = np.cumsum([len(block) for block in blocks])[:-1]
     residuals = [block.misfit - block.fitted(values) for block in blocks]
@@ -59,8 +59,10 @@ def solve_least_squares(
         return Estimate(values, residuals, np.empty(0), [])
     unprobed = len(blocks) - probed
     first_probed = sum(len(block) for block in blocks[:unprobed])
-    row_variances = _propagate_variances(*rows, *plan, factors, own_variances, first_probed)
-    return Estimate(values, residuals, own_variances, np.split(row_variances, splits)[unprobed:])
+    row_variances = _propagate_variances(*rows, *plan, factors, unknown_variances, first_probed)
+    return Estimate(
+        values, residuals, unknown_variances, np.split(row_variances, splits)[unprobed:]
+    )
 
 
 def _packed(blocks: Sequence[Equations]) -> tuple[Columns, Floats, list[Equations]]:
@@ -151,14 +153,14 @@ def _eliminate(
                     half[place, places[j]] += weighted * terms[j]
         while gone < len(leaving) and left_after[gone] == position:
             column = leaving[gone]
-            own = unsigned(slot[column])
-            inverse = 1.0 / (max(2.0 * half[own, own], 0.0) + prior[column])
+            pivot = unsigned(slot[column])
+            inverse = 1.0 / (max(2.0 * half[pivot, pivot], 0.0) + prior[column])
             for i in range(width):
-                pivot_row[i] = half[own, i] + half[i, own]
-                half[own, i] = half[i, own] = 0.0
-            pivot_row[own] = 0.0
-            values[column], variances[column] = right[own] * inverse, inverse
-            right[own] = 0.0
+                pivot_row[i] = half[pivot, i] + half[i, pivot]
+                half[pivot, i] = half[i, pivot] = 0.0
+            pivot_row[pivot] = 0.0
+            values[column], variances[column] = right[pivot] * inverse, inverse
+            right[pivot] = 0.0
             for i in range(width):
                 factors[gone, i] = pivot_row[i] * inverse
                 if pivot_row[i] != 0.0:
@@ -202,7 +204,7 @@ def _propagate_variances(
     for position in range(len(order) - 1, -1, -1):
         while gone >= 0 and left_after[gone] == position:
             column = leaving[gone]
-            own = unsigned(slot[column])
+            pivot = unsigned(slot[column])
             for i in range(width):
                 product[i] = 0.0
             for i in range(width):
@@ -211,8 +213,8 @@ def _propagate_variances(
                         product[j] += factors[gone, i] * covariance[i, j]
             for i in range(width):
                 variances[column] += factors[gone, i] * product[i]
-                covariance[own, i] = covariance[i, own] = -product[i]
-            covariance[own, own] = variances[column]
+                covariance[pivot, i] = covariance[i, pivot] = -product[i]
+            covariance[pivot, pivot] = variances[column]
             gone -= 1
         row, used, total = order[position], 0, 0.0
         if row < first_probed:

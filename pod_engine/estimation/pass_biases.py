@@ -1,11 +1,11 @@
-"""The transmitters' fractional biases, from the passes themselves.
+"""Fractional cycle bias (FCB) estimation: the transmitters' phase biases from the passes alone.
 
 Each pass's fraction of a cycle is a unit phasor. Two passes that a receiver tracks together share
 its bias, so their product shows the difference of their transmitters' biases. Summed by
 transmitter, these products make a matrix whose leading eigenvector holds the biases.
 
-Fitted to few passes, biases make anything look whole. So each pass is also judged by biases from
-a sum that leaves it out.
+With few passes, estimated biases absorb the fractions, and wrong ambiguities look like integers. So
+each pass is also judged by biases from a sum that leaves it out.
 """
 
 from dataclasses import dataclass
@@ -25,14 +25,14 @@ COHERENCE = 0.55  # that of fractions which scatter by 0.17 cycle
 
 @dataclass(frozen=True)
 class PassBiases:
-    """One value for each pass; NaN where the other passes do not tell."""
+    """The fractional cycle bias of each pass's transmitter; NaN where other passes do not tell."""
 
     bias_cycles: Floats
     held_out_cycles: Floats
     """Its distance from an integer, by biases that it did not help to make."""
 
     def are_integer(self, among: Flags, float_error_cycles: float = 0.0) -> bool | None:
-        """Whether these passes are clearly drawn to integers. None if too few could be judged.
+        """Return whether these passes are clearly drawn to integers; None if too few were judged.
 
         Less is asked of passes that are known to carry an error of the float solution.
         """
@@ -51,7 +51,10 @@ def calibrate_biases(
     pairs: tuple[Integers, Integers],
     weight: Floats,
 ) -> PassBiases:
-    """The biases of passes in `cycles`, of which the `pairs` are tracked together."""
+    """Estimate the transmitters' fractional cycle biases from each pass's float ambiguity.
+
+    `pairs` indexes the passes that a receiver tracks together, each pair with its `weight`.
+    """
     (first, second), count = pairs, len(cycles)
     bias, held_out = np.full((2, count), np.nan)
     if len(first) == 0:
@@ -74,9 +77,9 @@ def calibrate_biases(
     seen = np.unique(sighting[paired], return_index=True)[1]
     for left_out in range(_FOLDS):
         known = phasors((fold[one] != left_out) & (fold[other] != left_out))
-        own = np.flatnonzero(fold[one] == left_out)
-        expected = np.conj(known[owner[one[own]]]) * known[owner[other[own]]]
-        total = _sum_by(one[own], products[own] * expected, count)
+        in_fold = np.flatnonzero(fold[one] == left_out)
+        expected = np.conj(known[owner[one[in_fold]]]) * known[owner[other[in_fold]]]
+        total = _sum_by(one[in_fold], products[in_fold] * expected, count)
         witnesses = np.bincount(owner[paired][seen], fold[paired][seen] != left_out, size)
         judged = (total != 0) & (witnesses[owner] >= _FEWEST_WITNESSES)
         held_out[judged] = np.angle(total[judged]) / (2 * np.pi)
@@ -87,7 +90,7 @@ def calibrate_biases(
 def _leading_phasors(matrix: Phasors) -> Phasors:
     """Of unit length; zero for a transmitter that nothing ties to the others."""
     scale = (np.abs(matrix).sum(axis=1) + 1e-9) ** -0.5
-    # The small lift makes the best-observed of several unconnected sets the leading one.
+    # The exponent under one makes the best-observed of several unconnected sets the leading one.
     vector = np.linalg.eigh(scale[:, None] ** 0.99 * matrix * scale**0.99)[1][:, -1]
     tied = np.abs(vector) > 1e-6
     for _ in range(3):

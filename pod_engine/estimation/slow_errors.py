@@ -1,4 +1,9 @@
-"""Errors that last: first-order Gauss-Markov processes, linear between equally spaced nodes."""
+"""Time-correlated noise: first-order Gauss-Markov processes, linear between equally spaced nodes.
+
+    x(k) = exp(-spacing / correlation time) x(k - 1) + white noise
+
+Each node is an unknown, and each such step a row of the adjustment.
+"""
 
 import numpy as np
 
@@ -7,7 +12,11 @@ from pod_engine.estimation.equations import NO_COLUMN, Equations, Unknowns
 
 
 class SlowErrors:
-    """One process for each series, with nodes only where the series has rows."""
+    """A Gauss-Markov process for each series of observations, with nodes only where it has rows.
+
+    `columns` and `partials` add the process to each observation, and `steps` ties its nodes
+    together.
+    """
 
     def __init__(
         self,
@@ -25,17 +34,19 @@ class SlowErrors:
         present = np.zeros(key.max() + 2, bool)
         present[key] = present[key + 1] = True
         keys = np.flatnonzero(present)
-        own, place = unknowns.add(len(keys)), np.cumsum(present)[key] - 1
-        self.columns = np.column_stack([own[place], own[place + 1]])
+        node_columns, place = unknowns.add(len(keys)), np.cumsum(present)[key] - 1
+        self.columns = np.column_stack([node_columns[place], node_columns[place + 1]])
         self.partials = np.column_stack([1 - fraction, fraction])
 
         follows = np.diff(keys, prepend=-2) == 1
-        memory = follows * np.exp(-spacing_s / correlation_s)
+        correlation = follows * np.exp(-spacing_s / correlation_s)
         self.steps = Equations(
             (keys % stride + first - 1) * spacing_s,
-            np.column_stack([own, np.where(follows, np.roll(own, 1), np.int32(NO_COLUMN))]),
-            np.column_stack([np.ones(len(keys)), -memory]),
+            np.column_stack(
+                [node_columns, np.where(follows, np.roll(node_columns, 1), np.int32(NO_COLUMN))]
+            ),
+            np.column_stack([np.ones(len(keys)), -correlation]),
             np.zeros(len(keys)),
-            1 / (1 - memory**2),
+            1 / (1 - correlation**2),
         )
         """What makes the nodes a process with a standard deviation of one."""

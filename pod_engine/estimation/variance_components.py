@@ -1,7 +1,8 @@
-"""Standard deviations that are estimated from the residuals (Foerstner 1979).
+"""Variance component estimation: standard deviations from the residuals (Foerstner 1979).
 
-Each is scaled until its group's weighted squares equal its share of the redundancy. At the end
-that is the restricted maximum-likelihood estimate.
+    sigma² = sum of a group's squared residuals / sum of their redundancy numbers
+
+Iterated with the adjustment, this gives the restricted maximum-likelihood estimate.
 """
 
 from dataclasses import dataclass, field
@@ -18,7 +19,7 @@ _GROSS_SIGMAS = 5.0
 
 @dataclass
 class Sigma:
-    """One standard deviation. The user's own is `kept`."""
+    """The standard deviation of one variance component. It is `kept` if the user gave it."""
 
     value: float
     expected: float
@@ -28,11 +29,14 @@ class Sigma:
 
     @classmethod
     def of(cls, given: float | None, expected: float, most: float = np.inf) -> "Sigma":
-        """The given value, else one to be estimated."""
+        """Return the given value as one that is kept, or else `expected` as a first estimate."""
         return cls(expected if given is None else given, expected, given is not None, most)
 
     def learn(self, scores: Floats, redundancy: Floats) -> float:
-        """Take residuals in standard deviations; returns the change of its logarithm."""
+        """Estimate the value anew from a group's residuals, and return the change of its logarithm.
+
+        `scores` are the residuals over their present standard deviation. Gross ones are clipped.
+        """
         if self.kept or len(scores) == 0:
             return 0.0
         gross = _GROSS_SIGMAS * max(1.4826 * float(np.median(np.abs(scores))), 1.0)
@@ -45,7 +49,7 @@ class Sigma:
 
 @dataclass
 class Priors:
-    """Constraints on unknowns, or on combinations of them, whose sizes are `Sigma`s."""
+    """A-priori constraints on unknowns, or on rows of them, whose sizes are variance components."""
 
     on_unknowns: list[tuple[Sigma, Columns, Floats | float]] = field(default_factory=list)
     """With a variance that is known, and comes on top."""
@@ -53,13 +57,16 @@ class Priors:
     """With the weights for a standard deviation of one."""
 
     def apply(self, unknowns: Unknowns) -> list[Equations]:
-        """Set the unknowns' own constraints, and return the rows."""
+        """Write the present constraints into `unknowns.sigma`, and return the weighted rows."""
         for sigma, columns, known in self.on_unknowns:
             unknowns.sigma[columns] = np.sqrt(sigma.value**2 + known)
         return [rows.weighted(sigma.value**-2) for sigma, rows in self.on_rows]
 
     def learn(self, estimate: Estimate) -> float:
-        """From a solution with variances, whose last blocks are the rows. The largest change."""
+        """Estimate each constraint's size anew, and return the largest change of a logarithm.
+
+        The estimate must have variances, and its last blocks must be those that `apply` returned.
+        """
         changes = [0.0]
         for sigma, columns, known in self.on_unknowns:
             total = sigma.value**2 + known

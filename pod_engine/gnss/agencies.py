@@ -16,6 +16,6 @@ _SAME = {
 
 
 def agency_code(name: str) -> str:
-    """The IGS's three letters: COD for AIUB, GRG for CNES."""
+    """Return the IGS's three letters for an analysis centre's name: COD for AIUB, GRG for CNES."""
     letters = name.strip()[:3].upper()
     return _SAME.get(letters, letters)

@@ -1,4 +1,8 @@
-"""Ionosphere-free antenna corrections, for the transmitters and for the receiver."""
+"""Phase centre offsets (PCO) and variations (PCV) of the transmitters and of the receiver.
+
+As in ANTEX, the offset moves the point to which the range refers, and the variation for the
+signal's direction is added to that range. Both are combined like the phases of the two bands.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,12 +23,15 @@ _FREQUENCY_HZ = {b.antex_code: b.frequency_hz for system in CONSTELLATIONS for b
 
 
 def is_calibrated(antenna: Antenna) -> bool:
-    """Whether the entry has a pattern for any band that is in use."""
+    """Return whether an ANTEX entry has a pattern for any band that Podium uses."""
     return any(code in _FREQUENCY_HZ for code in antenna.patterns)
 
 
 def band_pattern(antenna: Antenna, band: Band) -> FrequencyPattern:
-    """The band's own, else the nearest in frequency. L1 alone holds ionosphere-free values."""
+    """Return an antenna's offset and variations on a band, or else on the nearest that it has.
+
+    An entry with L1 alone therefore holds ionosphere-free values.
+    """
     if band.antex_code in antenna.patterns:
         return antenna.patterns[band.antex_code]
     known = (code for code in antenna.patterns if code in _FREQUENCY_HZ)
@@ -32,7 +39,7 @@ def band_pattern(antenna: Antenna, band: Band) -> FrequencyPattern:
 
 
 def combined_pattern(antenna: Antenna, combination: Combination) -> FrequencyPattern:
-    """The offset and variations of a combination of two bands."""
+    """Return an antenna's offset and variations for a combination of two bands."""
     first, second = (band_pattern(antenna, band) for band in combination.bands)
     one, other = combination.factors
     return replace(
@@ -43,7 +50,10 @@ def combined_pattern(antenna: Antenna, combination: Combination) -> FrequencyPat
 
 
 def variation_m(pattern: FrequencyPattern, zenith_deg: Floats, azimuth_deg: Floats) -> Floats:
-    """Past the table's last angle, its last value holds."""
+    """Return the phase centre variation in each direction, by bilinear interpolation.
+
+    Past the table's last angle, its last value holds.
+    """
     table_m = pattern.variation_m
     if len(pattern.azimuth_deg) == 1:
         return np.asarray(np.interp(zenith_deg, pattern.zenith_deg, table_m[0]))
@@ -61,14 +71,14 @@ def _cell(nodes: Floats, values: Floats) -> tuple[np.ndarray, Floats]:
 
 
 def antenna_directions(azimuth_deg: Floats, zenith_deg: Floats) -> Floats:
-    """Unit vectors north, east and up."""
+    """Return unit vectors in an antenna's frame, with components north, east and up."""
     azimuth, zenith = np.radians(azimuth_deg), np.radians(zenith_deg)
     level = np.sin(zenith)
     return np.stack([level * np.cos(azimuth), level * np.sin(azimuth), np.cos(zenith)], axis=-1)
 
 
 def valid_at(antenna: Antenna, time_gps: Times) -> Flags:
-    """Which instants lie in the entry's period."""
+    """Return which instants lie in an ANTEX entry's period of validity."""
     valid = np.ones(len(time_gps), bool)
     if antenna.valid_from is not None:
         valid &= time_gps >= antenna.valid_from
@@ -78,7 +88,7 @@ def valid_at(antenna: Antenna, time_gps: Times) -> Flags:
 
 
 def transmitter_entries(antennas: Sequence[Antenna]) -> dict[int, list[Antenna]]:
-    """The transmitters' entries. A PRN has one for each vehicle that it was given to."""
+    """Return the ANTEX entries by transmitter: one for each vehicle that has had its PRN."""
     entries: dict[int, list[Antenna]] = {}
     for antenna in antennas:
         if antenna.vehicle and (number := transmitter_number(antenna.serial)):
@@ -88,7 +98,10 @@ def transmitter_entries(antennas: Sequence[Antenna]) -> dict[int, list[Antenna]]
 
 @dataclass(frozen=True)
 class ReceiverAntenna:
-    """The onboard antenna. A calibration's offset is added to the catalogue's."""
+    """The onboard antenna: the spacecraft's offsets, and any calibration of phase and code.
+
+    A calibration's offset is added to the spacecraft's.
+    """
 
     spacecraft: Spacecraft
     phase_map: Antenna | None = None
@@ -98,19 +111,19 @@ class ReceiverAntenna:
 
     @cached_property
     def axes(self) -> Floats:
-        """Rows north, east and up, in the body frame."""
+        """The antenna's north, east and up, as rows in the body frame."""
         north = np.array(self.spacecraft.antenna_north)
         up = np.array(self.spacecraft.antenna_boresight)
         return np.stack([north, np.cross(north, up), up])
 
     @cached_property
     def band_offsets_m(self) -> Floats:
-        """[combination, band, axis]: each phase centre from the centre of mass, in the body."""
+        """Each phase centre from the centre of mass: [combination, band, body axis]."""
         return np.array([[self._offset_m(band) for band in row.bands] for row in COMBINATIONS])
 
     @cached_property
     def combined_offsets_m(self) -> Floats:
-        """[axis, combination]: the same for each combination of two bands."""
+        """Each combination's phase centre from the centre of mass: [body axis, combination]."""
         factors = np.array([row.factors for row in COMBINATIONS])
         return np.asarray(np.einsum("cb,cbi->ic", factors, self.band_offsets_m))
 

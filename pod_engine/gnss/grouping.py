@@ -9,7 +9,7 @@ _FEW = 40  # values in a group, up to which sorting by insertion is faster
 
 
 def rows_of_each(key: Integers) -> dict[int, Integers]:
-    """The rows of each value of a key under 32,768, such as a transmitter, in their order."""
+    """Return, in order, the rows with each value of a key under 32,768, such as a transmitter."""
     if len(key) == 0:
         return {}
     order = np.argsort(key.astype(np.int16), kind="stable")
@@ -18,7 +18,7 @@ def rows_of_each(key: Integers) -> dict[int, Integers]:
 
 
 def group_medians(group: Integers, values: Floats, count: int) -> Floats:
-    """The median of each group's finite values; NaN for a group with none."""
+    """Return the median of the finite values in each of `count` groups; NaN for one with none."""
     present = np.isfinite(values) & (group >= 0)
     group, values = group[present], values[present]
     sizes = np.bincount(group, minlength=count)
@@ -44,7 +44,7 @@ def _sort_groups(group: Integers, by_value: Integers, values: Floats, starts: In
 
 
 def group_means(group: Integers, values: Floats, weight: Floats, count: int) -> Floats:
-    """The weighted mean of each group; NaN for a group without weight."""
+    """Return the weighted mean of each of `count` groups; NaN for one without weight."""
     used = (weight > 0) & (group >= 0)
     if not used.all():
         group, values, weight = group[used], values[used], weight[used]
@@ -53,14 +53,14 @@ def group_means(group: Integers, values: Floats, weight: Floats, count: int) -> 
 
 
 def worst_of_each(group: Integers, score: Floats, threshold: float) -> Integers:
-    """The row with the highest score in each group, where that is over the threshold."""
+    """Return the row with the highest score in each group, where that is over the threshold."""
     rows = np.flatnonzero(score > threshold)
     rows = rows[np.argsort(-score[rows])]
     return rows[np.unique(group[rows], return_index=True)[1]]
 
 
 def running_median(values: Floats, reach: int) -> Floats:
-    """Along the first axis, over `reach` rows to each side. NaN is skipped."""
+    """Return the median along the first axis, over `reach` rows to each side. NaN is skipped."""
     margin = np.full((reach, *values.shape[1:]), np.nan)
     padded = np.concatenate([margin, values, margin])
     windows = np.sort(np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, axis=0))

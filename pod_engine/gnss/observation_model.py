@@ -1,7 +1,11 @@
 """The ionosphere-free code and phase that a receiver at a given place would measure.
 
-Light time with the Earth's rotation, the Shapiro delay (IERS 2010, eq. 11.17), both antennas'
-offsets and variations, and phase wind-up (Wu et al. 1993). The receiver's clock and the phase
+    code  = |transmitter - receiver| + Shapiro delay - transmitter's clock + any code pattern
+    phase = |transmitter - receiver| + Shapiro delay - transmitter's clock + both antennas' PCV
+
+The positions are phase centres: the transmitter's when it sent the signal, turned with the Earth
+during the flight. The Shapiro delay is eq. 11.17 of the IERS Conventions 2010, and the phase
+wind-up, which is given apart, is that of Wu et al. (1993). The receiver's clock and the phase
 ambiguity are left for the estimators. Every method uses this one model.
 """
 
@@ -20,7 +24,7 @@ from pod_engine.gnss.transmitters import Transmitters
 
 @dataclass(frozen=True)
 class Modelled:
-    """One row for each record."""
+    """The modelled code and phase of each record, with its line of sight."""
 
     code_m: Floats
     phase_m: Floats
@@ -46,7 +50,11 @@ def model_observations(
     antenna: ReceiverAntenna,
     which_antenna: Integers | None = None,
 ) -> Modelled:
-    """Model each record. The receiver's time, centre of mass and attitude are given per epoch."""
+    """Return the modelled code and phase of each record, whose epoch `epoch` indexes.
+
+    The time of reception, the Earth-fixed centre of mass and the attitude are given per epoch.
+    `which_antenna` numbers each record's antenna, if the receiver has several.
+    """
     if which_antenna is not None:
         state = transmitters, epoch, received_gps, position_m, body_to_terrestrial
         whole = model_observations(*state, antenna)
@@ -81,9 +89,11 @@ def model_observations(
     for calibration, modelled_m in ((antenna.phase_map, phase_m), (antenna.code_map, code_m)):
         if calibration is not None:
             for index in np.flatnonzero(np.bincount(combination)):
-                own = combination == index
+                combined = combination == index
                 pattern = combined_pattern(calibration, COMBINATIONS[index])
-                modelled_m[own] += variation_m(pattern, zenith_deg[own], azimuth_deg[own])
+                modelled_m[combined] += variation_m(
+                    pattern, zenith_deg[combined], azimuth_deg[combined]
+                )
     between_m = (antenna.band_offsets_m[:, 0] - antenna.band_offsets_m[:, 1]) @ antenna.axes.T
     return Modelled(
         code_m,

@@ -11,7 +11,7 @@ Reasons = NDArray[np.int8]
 
 
 class Reason(IntEnum):
-    """A reason's name, in lower case and with spaces, is what the user reads."""
+    """Why an observation is not used. The user reads its name, in lower case and with spaces."""
 
     USED = 0
     SIGNAL_MISSING = 1
@@ -30,7 +30,7 @@ class Reason(IntEnum):
 
     @property
     def label(self) -> str:
-        """As shown in tables."""
+        """The reason in words, as tables show it."""
         return self.name.lower().replace("_", " ").replace("gps", "GPS")
 
 
@@ -40,6 +40,6 @@ def reject(reasons: Reasons, rows: Flags | Integers, reason: Reason) -> None:
 
 
 def count_by_reason(reasons: Reasons) -> dict[str, int]:
-    """How many were left out, for each reason that occurs."""
+    """Return how many observations were left out, for each reason that occurs."""
     counts = np.bincount(reasons, minlength=len(Reason))
     return {reason.label: int(counts[reason]) for reason in Reason if reason and counts[reason]}

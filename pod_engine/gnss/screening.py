@@ -1,4 +1,9 @@
-"""Screening against an approximate orbit: code outliers, slips, and the passes between them."""
+"""Screening against an approximate orbit: code outliers, cycle slips, and the passes between them.
+
+    prefit residual = observed - modelled - receiver's clock
+
+The clock is the median of an epoch's pseudoranges. `slips` has the tests.
+"""
 
 from dataclasses import replace
 
@@ -31,7 +36,10 @@ def screen(
     settings: ScreeningSettings,
     weights: WeightSettings,
 ) -> Measurements:
-    """Form the misfits, reject what is unusable, and number the passes."""
+    """Return the records' prefit residuals, with the unusable rejected and the passes numbered.
+
+    `modelled` is their model along an approximate orbit, and `received_gps` each epoch's true time.
+    """
     tracks = follow_clock_jumps(tracks)
     code_misfit_m = tracks.combined_code_m() - modelled.code_m
     phase_misfit_m = tracks.combined_phase_m() - modelled.phase_m
@@ -75,7 +83,7 @@ def screen(
 
 
 def continuous_wind_up_cycles(tracks: Tracks, modelled: Modelled) -> Floats:
-    """The wind-up with its whole turns. Those at a pass's start go into its ambiguity."""
+    """Return each record's wind-up with its full turns. A pass's first go into its ambiguity."""
     rows, _ = _by_satellite(tracks)
     cycles = np.empty(len(rows))
     cycles[rows] = np.unwrap(np.nan_to_num(modelled.wind_up_cycles[rows]), period=1.0)
@@ -83,7 +91,7 @@ def continuous_wind_up_cycles(tracks: Tracks, modelled: Modelled) -> Floats:
 
 
 def follow_clock_jumps(tracks: Tracks) -> Tracks:
-    """Some receivers put a millisecond clock reset into the code alone: give it to the phase."""
+    """Return the tracks with each millisecond reset that only the code shows added to the phase."""
     rows, linked = _by_satellite(tracks)
     change_m = slips.differences((tracks.code_m[:, 0] - tracks.phase_m[:, 0])[rows], linked)
     if not (np.abs(change_m) > LIGHT_MILLISECOND_M / 2).any():
@@ -98,15 +106,15 @@ def follow_clock_jumps(tracks: Tracks) -> Tracks:
 def _check_clock_by_phase(
     tracks: Tracks, clock_m: Floats, phase_misfit_m: Floats, outlier_m: float
 ) -> tuple[Floats, Flags]:
-    """Mend the clock where most pseudoranges were wrong; and find where all phases start anew."""
+    """Return the clock, corrected where most codes were wrong, and where all phases start anew."""
     rows, linked = _by_satellite(tracks)
     change_m = slips.differences((phase_misfit_m - clock_m[tracks.epoch])[rows], linked)
     level_m = np.cumsum(np.nan_to_num(group_medians(tracks.epoch[rows], change_m, len(clock_m))))
     steady_m = running_median(level_m, 3)
-    mended_m = np.where(
+    corrected_m = np.where(
         np.abs(level_m - steady_m) > outlier_m, clock_m + level_m - steady_m, clock_m
     )
-    return mended_m, np.abs(np.diff(steady_m, prepend=steady_m[0])) > 10 * outlier_m
+    return corrected_m, np.abs(np.diff(steady_m, prepend=steady_m[0])) > 10 * outlier_m
 
 
 def _by_satellite(tracks: Tracks) -> tuple[Integers, Flags]:
@@ -119,6 +127,7 @@ def _by_satellite(tracks: Tracks) -> tuple[Integers, Flags]:
 def _find_passes(
     data: Measurements, realigned: Flags, settings: ScreeningSettings, weights: WeightSettings
 ) -> None:
+    """Number the passes in `data`, starting one at each gap and slip, and reject phase spikes."""
     tracks = data.tracks
     rows = np.flatnonzero(data.phase_used)
     rows = rows[np.argsort(tracks.transmitter[rows].astype(np.int16), kind="stable")]
@@ -169,15 +178,15 @@ def _find_passes(
     )
     linked &= ~jumped & ~stepped
     wide_lane_cycles = np.where(data.code_used, tracks.wide_lane_cycles(), np.nan)[rows]
-    widened = slips.wide_lane_slips(
+    wide_lane_slipped = slips.wide_lane_slips(
         wide_lane_cycles, np.cumsum(~linked), linked & ~tested & ~around_spike
     )
-    data.passes[rows] = np.cumsum(~linked | widened) - 1
+    data.passes[rows] = np.cumsum(~linked | wide_lane_slipped) - 1
     found: dict[str, Flags] = {
         "receiver flag": flagged,
         "time difference": jumped,
         "geometry-free": stepped & ~single,
-        "wide lane": widened,
+        "wide lane": wide_lane_slipped,
     }
     if single.any():
         found["one frequency"] = stepped & single

@@ -11,7 +11,7 @@ Constellations = Literal["all", "gps", "galileo"]
 
 
 def constellations_setting() -> Any:
-    """The setting `constellations`, which every method with observations has."""
+    """Declare the setting `constellations`, which every method with observations has."""
     help_text = "Whose signals to use; all: each that the observations and the products have"
     return setting("all", help_text, advanced=False)
 
@@ -51,7 +51,7 @@ class ElevationWeighting(Settings):
     )
 
     def elevation_factor(self, elevation_deg: Floats) -> Floats:
-        """The standard deviation, relative to that at the zenith."""
+        """Return an observation's standard deviation at an elevation, over that at the zenith."""
         sine = np.sin(np.radians(elevation_deg))
         if self.elevation_weighting == "sine":
             return np.asarray(1 / np.maximum(sine, 0.05))

@@ -1,4 +1,9 @@
-"""Positions from the pseudoranges of each epoch alone, with no a-priori orbit."""
+"""Single-point positioning: each epoch's position from its pseudoranges, with no a-priori orbit.
+
+    code + transmitter's clock = distance + Sagnac term + receiver's clock
+
+It is solved by Gauss-Newton steps, from the epoch before or from the Earth's centre.
+"""
 
 from dataclasses import dataclass
 
@@ -18,7 +23,7 @@ _LOWEST_ALTITUDE_M = 50e3
 
 @dataclass(frozen=True)
 class SinglePoints:
-    """One row for each epoch; NaN where there is no solution."""
+    """Each epoch's Earth-fixed antenna position and receiver clock; NaN where there is none."""
 
     position_m: Floats
     clock_m: Floats
@@ -29,7 +34,7 @@ class SinglePoints:
 
 
 def single_point_positions(tracks: Tracks, transmitters: Transmitters) -> SinglePoints:
-    """Solve each epoch, dropping its worst pseudorange for as long as that is an outlier."""
+    """Return each epoch's solution, without its worst pseudoranges as long as they are outliers."""
     code_m = tracks.combined_code_m() + transmitters.clock_m
     usable = np.isin(transmitters.reasons, (Reason.USED, Reason.GPS_YAW_TURN)) & np.isfinite(code_m)
     starts = np.searchsorted(tracks.epoch, np.arange(len(tracks.epoch_tags) + 1))
@@ -39,7 +44,7 @@ def single_point_positions(tracks: Tracks, transmitters: Transmitters) -> Single
 
 
 def geometric_range_m(sender_m: Floats, receiver_m: Floats) -> Floats:
-    """The distance, with the first-order effect of the Earth's rotation during the flight."""
+    """Return the distance between Earth-fixed points, with the Sagnac term to first order."""
     swept_m2 = sender_m[:, 0] * receiver_m[:, 1] - sender_m[:, 1] * receiver_m[:, 0]
     return norm(sender_m - receiver_m) + EARTH_ROTATION_RAD_S * swept_m2 / SPEED_OF_LIGHT_M_S
 

@@ -1,6 +1,12 @@
-"""Tests for cycle slips. They take records in pass order: by satellite, then by time.
+"""Tests for cycle slips. They take records in pass order: by transmitter, then by time.
 
-`linked` marks a record that follows its satellite's record of the epoch before.
+| Test | Looks for a step in |
+|---|---|
+| Time difference | The ionosphere-free phase, beyond what a move and the clock explain (Baarda) |
+| Geometry-free | L1 - L2, which holds only the ionosphere and the ambiguities |
+| Wide lane | The Melbourne-Wuebbena combination, which holds only N1 - N2 and noise |
+
+`linked` marks a record that follows its transmitter's record of the epoch before.
 """
 
 import numpy as np
@@ -22,14 +28,14 @@ _SPIKE_SIGMAS = 12.0  # the noise at the horizon is three times the usual
 
 
 def differences(values: Floats, linked: Flags) -> Floats:
-    """Each value minus the one before; NaN where they are not linked."""
+    """Return each value less the one before; NaN where they are not linked."""
     return np.where(linked, np.diff(values, prepend=np.nan), np.nan)
 
 
 def geometry_free_slips(
     geometry_free_m: Floats, elapsed_s: Floats, linked: Flags, threshold_m: Floats
 ) -> Flags:
-    """Steps that stand out from the ionosphere's rate, and from its unrest nearby."""
+    """Return where L1 - L2 steps by more than the ionosphere's rate and local unrest explain."""
     step_s = differences(elapsed_s, linked)
     rate_m_s = differences(geometry_free_m, linked) / step_s
     surprise_m = np.abs(rate_m_s - running_median(rate_m_s, 2)) * step_s
@@ -42,17 +48,20 @@ def geometry_free_slips(
 
 
 def without_clock_m(misfit_m: Floats, epoch: Integers, linked: Flags) -> Floats:
-    """Phase misfits less what all have in common, which leaves each a smooth curve.
+    """Return prefit phase residuals less the receiver's clock, which leaves each a smooth curve.
 
     The clock comes from second differences, in which the transmitters' ionospheres hardly differ.
     """
-    bend_m = differences(differences(misfit_m, linked), linked)
-    common_m = np.nan_to_num(group_medians(epoch, bend_m, int(epoch.max()) + 1))
+    second_difference_m = differences(differences(misfit_m, linked), linked)
+    common_m = np.nan_to_num(group_medians(epoch, second_difference_m, int(epoch.max()) + 1))
     return np.asarray(misfit_m - np.cumsum(np.cumsum(common_m))[epoch])
 
 
 def code_spikes(code_less_phase_m: Floats, passes: Integers) -> Flags:
-    """Single records that stand out from their neighbours. A step does not."""
+    """Return the single records whose code less phase stands out from their neighbours'.
+
+    A step does not count.
+    """
     apart_m = code_less_phase_m - group_medians(passes, code_less_phase_m, 0)[passes]
     off_m = np.abs(apart_m - running_median(apart_m, 2))
     noise_m = 1.4826 * np.median(np.abs(np.diff(apart_m, prepend=0.0))) / np.sqrt(2)
@@ -60,7 +69,7 @@ def code_spikes(code_less_phase_m: Floats, passes: Integers) -> Flags:
 
 
 def wide_lane_slips(wide_lane_cycles: Floats, passes: Integers, candidates: Flags) -> Flags:
-    """Those candidates at which the wide lane's level steps. Medians ignore a code outlier."""
+    """Return the candidates at which the wide lane's level steps. Medians ignore an outlier."""
     rows = np.flatnonzero(candidates)
     sides = rows[:, None] + np.arange(-_WIDE_LANE_RECORDS, _WIDE_LANE_RECORDS)
     inside = (sides >= 0) & (sides < len(passes))
@@ -84,7 +93,7 @@ def wide_lane_slips(wide_lane_cycles: Floats, passes: Integers, candidates: Flag
 def time_difference_slips(
     change_m: Floats, sigma_m: Floats, direction: Floats, epoch: Integers, step_s: Floats
 ) -> tuple[Floats, Flags, Flags]:
-    """Changes of the phase misfit that no change of position and clock explains.
+    """Find the changes of the prefit phase residual that no change of position and clock explains.
 
     Returns each unexplained change, whether it is a slip, and whether the test could see one. A
     first round leaves the position free. The second ties it to its neighbours' median, because the
@@ -112,7 +121,7 @@ def time_difference_slips(
 
 
 def epoch_slips(change_m: Floats, sigma_m: float, direction: Floats, moved_m: float) -> Flags:
-    """Of one epoch's changes, those that no clock explains, and no move of about `moved_m`."""
+    """Return which of one epoch's phase changes neither a clock nor a move of `moved_m` fits."""
     count = len(change_m)
     design, sigmas_m = np.column_stack([-direction, np.ones(count)]), np.full(count, sigma_m)
     prior = np.zeros((1, 3)), np.array([moved_m])

@@ -27,7 +27,7 @@ def invert_symmetric(matrix: Floats) -> bool:
 
 @kernel
 def position_dilution(epoch: Integers, direction: Floats, epochs: int) -> Floats:
-    """Each epoch's PDOP from the directions to its satellites; NaN for fewer than four."""
+    """Return each epoch's PDOP from the directions to its transmitters; NaN for fewer than four."""
     normal = np.zeros((epochs, 4, 4))
     for row in range(len(epoch)):
         for i in range(4):

@@ -20,7 +20,11 @@ from pod_engine.gnss.signals.combinations import (
 
 @dataclass(frozen=True)
 class Tracks:
-    """Records sorted by epoch and transmitter."""
+    """A receiver's records with their chosen signals, sorted by epoch and transmitter.
+
+    A record is what the receiver measured of one transmitter at one epoch. `gnss/__init__.py` says
+    how this type stands to the others.
+    """
 
     epoch_tags: Times
     epoch: Integers
@@ -45,12 +49,12 @@ class Tracks:
 
     @property
     def combinations(self) -> list[Combination]:
-        """Those that occur, in the table's order."""
+        """The combinations that occur among the records, in the table's order."""
         return [COMBINATIONS[row] for row in np.flatnonzero(np.bincount(self.combination))]
 
     @property
     def bias_group(self) -> Integers:
-        """Records of one group, a combination in one tracking mode, share the receiver's biases."""
+        """Each record's group of receiver biases: its combination, tracking mode and antenna."""
         modes = np.array([tracking_mode(signals) for signals in self.signals], np.int64)
         group = self.combination * MODES + modes[self.signal_set]
         return group if self.antenna is None else group + MODES_EACH_ANTENNA * self.antenna
@@ -61,7 +65,7 @@ class Tracks:
         return not np.isfinite(self.phase_m[:, 0] + self.phase_m[:, 1]).any()
 
     def take(self, rows: Integers | Flags) -> "Tracks":
-        """Some of the records, in order. An epoch that keeps none is gone."""
+        """Return some of the records, in order. An epoch that keeps none is gone."""
         kept, epoch = np.unique(self.epoch[rows], return_inverse=True)
         return replace(
             self,
@@ -78,16 +82,16 @@ class Tracks:
         )
 
     def combined_code_m(self) -> Floats:
-        """Free of the ionosphere if there are two frequencies."""
+        """Return each record's ionosphere-free code, or with one frequency the code itself."""
         return self._combined(self.code_m)
 
     def combined_phase_m(self) -> Floats:
-        """Free of the ionosphere: by two frequencies, or by the mean of code and phase."""
+        """Return each record's ionosphere-free phase: of two frequencies, or else GRAPHIC."""
         phase_m, dual = self._combined(self.phase_m), IS_DUAL[self.combination]
         return phase_m if dual.all() else np.where(dual, phase_m, (phase_m + self.code_m[:, 0]) / 2)
 
     def wide_lane_cycles(self) -> Floats:
-        """Melbourne-Wuebbena: wide-lane phase minus narrow-lane code. NaN for one frequency."""
+        """Return each record's Melbourne-Wuebbena combination; NaN for one frequency."""
         per_m = 1 / WAVELENGTHS_M[self.combination]
         phase, code = self.phase_m * per_m, self.code_m * per_m
         ratio = (per_m[:, 0] - per_m[:, 1]) * NARROW_LANE_M[self.combination]

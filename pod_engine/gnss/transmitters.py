@@ -1,4 +1,10 @@
-"""The satellite behind each record, at the time it sent the signal."""
+"""The transmitter behind each record, at the time when it sent the signal.
+
+    time of sending = time tag - pseudorange / c - transmitter's clock
+    clock = the product's clock - 2 r.v / c
+
+The last term is the periodic relativistic one (IS-GPS-200, 20.3.3.3.3.1), which products omit.
+"""
 
 from dataclasses import dataclass
 
@@ -22,7 +28,7 @@ _SPREAD_M = 1e7  # no two true pseudoranges of one epoch differ by more
 
 @dataclass(frozen=True)
 class Transmitters:
-    """One row for each record, in the Earth-fixed frame of the moment of sending."""
+    """Each record's transmitter, in the Earth-fixed frame of the moment of sending."""
 
     combination: Integers
     sent_gps: Times
@@ -42,7 +48,11 @@ class Transmitters:
 
 
 def locate_transmitters(tracks: Tracks, gnss: GnssProducts, sun_m: Floats) -> Transmitters:
-    """Evaluate the products for every record. `sun_m` is Earth-fixed, one for each epoch."""
+    """Return each record's transmitter: its phase centre, clock, attitude and antenna pattern.
+
+    A record that the products do not cover gets its reason. `sun_m` is Earth-fixed, one for each
+    epoch.
+    """
     code_m = np.where(np.isnan(tracks.code_m[:, 0]), tracks.code_m[:, 1], tracks.code_m[:, 0])
     typical_m = group_medians(tracks.epoch, code_m, len(tracks.epoch_tags))[tracks.epoch]
     code_m = np.where(np.abs(code_m - typical_m) < _SPREAD_M, code_m, typical_m)
@@ -68,12 +78,12 @@ def locate_transmitters(tracks: Tracks, gnss: GnssProducts, sun_m: Floats) -> Tr
             if not len(valid) or not is_calibrated(antenna):
                 continue
             for index, places in rows_of_each(tracks.combination[valid]).items():
-                own, combination = valid[places], COMBINATIONS[index]
+                records, combination = valid[places], COMBINATIONS[index]
                 first, second = (band_pattern(antenna, band) for band in combination.bands)
                 pattern = combined_pattern(antenna, combination)
-                offset_m[own], calibrated[own] = pattern.offset_m, True
-                between_m[own] = first.offset_m[2] - second.offset_m[2]
-                antennas.append((pattern, own))
+                offset_m[records], calibrated[records] = pattern.offset_m, True
+                between_m[records] = first.offset_m[2] - second.offset_m[2]
+                antennas.append((pattern, records))
             block = antenna.antenna_type
         state = position_m[rows], velocity_m_s[rows], sun_m[rows]
         yaw_rad[rows], turning[rows] = steering(transmitter, block, *state)

@@ -10,7 +10,7 @@ from pod_engine.arrays import Floats
 
 @dataclass(frozen=True)
 class FrequencyPattern:
-    """One frequency's offset and variations. A variation is added to the geometric range."""
+    """One frequency's phase centre offset (PCO) and variations (PCV), which add to the range."""
 
     offset_m: Floats
     """Body x, y, z for a GNSS satellite; north, east, up for a receiver."""
@@ -23,7 +23,7 @@ class FrequencyPattern:
 
 @dataclass(frozen=True)
 class Antenna:
-    """One ANTEX entry."""
+    """One ANTEX entry: the calibration of an antenna for a period."""
 
     antenna_type: str
     serial: str

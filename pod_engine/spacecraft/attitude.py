@@ -25,7 +25,10 @@ class AttitudeSeries:
 
 
 def measured_attitude(series: Sequence[AttitudeSeries], time_gps: Times) -> Floats:
-    """Interpolate one satellite's series. NaN in gaps, and over one sample past either end."""
+    """Return one satellite's body-to-GCRS matrices, by spherical interpolation of its quaternions.
+
+    They are NaN in gaps, and more than one sample past either end.
+    """
     if sum(len(part.time_gps) for part in series) < 2:
         return np.full((len(time_gps), 3, 3), np.nan)
     quaternion = np.concatenate([part.quaternion for part in series])
@@ -52,7 +55,10 @@ def measured_attitude(series: Sequence[AttitudeSeries], time_gps: Times) -> Floa
 def nominal_attitude(
     position_m: Floats, velocity_m_s: Floats, forward: Floats | None = None
 ) -> Floats:
-    """+Z to nadir and +X toward the velocity; or +X exactly along `forward` and +Z near nadir."""
+    """Return body-to-GCRS matrices with +Z to nadir and +X toward the velocity.
+
+    With `forward`, +X is exactly along that, and +Z is as near to nadir as it can be.
+    """
     along = velocity_m_s if forward is None else forward
     y = unit(np.cross(along, position_m))
     x = unit(np.cross(position_m, y)) if forward is None else unit(forward)
@@ -60,12 +66,12 @@ def nominal_attitude(
 
 
 def turns_about(axis: Floats, angle_rad: Floats) -> Floats:
-    """The matrices that turn vectors about one unit axis, by the right hand."""
+    """Return the matrices that turn vectors about one unit axis, by the right hand."""
     return rotation_matrices(np.c_[np.cos(angle_rad / 2), np.outer(np.sin(angle_rad / 2), axis)])
 
 
 def rotation_matrices(quaternion: Floats) -> Floats:
-    """The Hamilton matrices of unit quaternions, scalar first."""
+    """Return the Hamilton matrices of unit quaternions, scalar first."""
     w, x, y, z = quaternion.T
     rows = [
         [0.5 - y * y - z * z, x * y - w * z, x * z + w * y],
@@ -76,7 +82,7 @@ def rotation_matrices(quaternion: Floats) -> Floats:
 
 
 def quaternions(matrices: Floats) -> Floats:
-    """The inverse of `rotation_matrices`, from the best-conditioned row of 4 q q' (Shepperd)."""
+    """Return the unit quaternions of rotation matrices, scalar first, by Shepperd's method."""
     trace = np.trace(matrices, axis1=1, axis2=2)
     transposed = matrices.transpose(0, 2, 1)
     outer = np.empty((len(matrices), 4, 4))

@@ -77,7 +77,7 @@ def _require_right_angle(boresight: Vector, north: Vector, prefix: str) -> None:
 
 
 def north_for(boresight: Iterable[float]) -> tuple[float, float, float]:
-    """An antenna's azimuth zero if none is given: as near to +X as it can be, or else to -Z."""
+    """Return an antenna's default azimuth zero: as near to +X as it can be, or else to -Z."""
     up = np.array(list(boresight), dtype=float)
     up /= np.linalg.norm(up)
     toward = np.array([1.0, 0.0, 0.0] if abs(up[0]) < 0.999 else [0.0, 0.0, -1.0])
@@ -139,7 +139,7 @@ class ExtraAntenna(Settings):
 
 
 class MassChange(Settings):
-    """What holds from a date on. A value that is not given stays as it was."""
+    """A spacecraft's mass and centre of mass from a date on. What is not given stays as it was."""
 
     since: NaiveDatetime = Field(description="In GPS time")
     mass_kg: float | None = Field(default=None, ge=0.1, le=1e6)
@@ -264,7 +264,7 @@ class Spacecraft(Settings):
 
 
 def catalogue() -> list[Spacecraft]:
-    """The spacecraft that Podium ships with."""
+    """Return the spacecraft that Podium ships with."""
     return list(_entries())
 
 
@@ -283,12 +283,14 @@ def find_spacecraft(
             name_key, (entry.name, sp3_id, entry.ilrs_id, *entry.aliases, *markers)
         ):
             # A user's entry replaces the catalogue's under all of the catalogue's names.
-            return next((own for own in extra if name_key(own.name) == name_key(entry.name)), entry)
+            return next(
+                (given for given in extra if name_key(given.name) == name_key(entry.name)), entry
+            )
     return None
 
 
 def amended(table: dict[str, Any]) -> Spacecraft:
-    """A table that names a catalogue entry changes only the fields that it gives."""
+    """Return the spacecraft of a user's table. One that names a catalogue entry changes that."""
     known = find_spacecraft(str(table.get("name", "")))
     if known is not None:
         follows = {"antenna_l1_m": "antenna_l2_m", "antenna_boresight": "antenna_north"}
@@ -298,13 +300,13 @@ def amended(table: dict[str, Any]) -> Spacecraft:
 
 
 def generic_spacecraft(name: str) -> Spacecraft:
-    """A 500 kg sphere with no offsets, named after a marker as far as a file name allows."""
+    """Return a 500 kg sphere with no offsets, named after a marker as far as a file name allows."""
     plain = "".join(c if c.isascii() and (c.isalnum() or c in "._+") else " " for c in name)
     return Spacecraft(name="-".join(plain.split()).strip("._+-")[:LONGEST_NAME] or "UNNAMED")
 
 
 def name_key(name: str) -> str:
-    """What is compared of a name: its letters and digits, in upper case."""
+    """Return what is compared of a name: its letters and digits, in upper case."""
     return "".join(filter(str.isalnum, name)).upper()
 
 

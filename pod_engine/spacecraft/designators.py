@@ -6,7 +6,7 @@ _PIECES = "ABCDEFGHJKLMNPQRSTUVWXYZ"  # neither I nor O
 
 
 def ilrs_id_of(designator: str | None) -> str:
-    """Empty if it is no designator, or its piece is past the 99th."""
+    """Return the ILRS id of an international designator; empty for none, or past piece 99."""
     match = re.fullmatch(rf"\d\d(\d\d)-?(\d{{3}})([{_PIECES}]{{1,2}})", designator or "", re.A)
     if match is None:
         return ""
@@ -17,7 +17,7 @@ def ilrs_id_of(designator: str | None) -> str:
 
 
 def designator_of(ilrs_id: str) -> str:
-    """Empty for no id."""
+    """Return the international designator of an ILRS id; empty for none."""
     if not ilrs_id or not (piece := int(ilrs_id[5:])):
         return ""
     first, second = divmod(piece - 1, len(_PIECES))

@@ -6,7 +6,7 @@ from pod_engine.spacecraft.catalogue import Spacecraft, find_spacecraft, generic
 
 
 class Fleet:
-    """Resolves the names in files and options."""
+    """Finds the spacecraft that a name, alias or id in a file or an option stands for."""
 
     def __init__(
         self, own_spacecraft: Iterable[Spacecraft] = (), *, simulated: bool = False
@@ -15,27 +15,27 @@ class Fleet:
         self._simulated = simulated
 
     def for_data(self, simulated: bool) -> "Fleet":
-        """The same spacecraft. The simulator's SP3 ids hold only for simulated data."""
+        """Return the same fleet for data that are `simulated`, where the simulator's ids hold."""
         return Fleet(self.own, simulated=simulated)
 
     def find(self, name: str) -> Spacecraft | None:
-        """The user's or the catalogue's entry."""
+        """Return the user's definition of that name, or else the catalogue's, or else None."""
         return find_spacecraft(name, self.own, simulated=self._simulated)
 
     def spacecraft(self, name: str) -> Spacecraft:
-        """Its entry, else a generic body."""
+        """Return the definition of that name, or a generic body if there is none."""
         return self.find(name) or generic_spacecraft(name.upper())
 
     def name(self, name: str) -> str:
-        """The name under which a run knows a satellite that a file or an option names."""
+        """Return the name under which a run knows a satellite that a file or an option names."""
         return self.spacecraft(name).name
 
     def is_own(self, name: str) -> bool:
-        """Whether the user defined it."""
+        """Return whether the user defined the satellite of that name."""
         return self.find(name) in self.own
 
     def is_aimed(self, name: str) -> bool:
-        """Whether the catalogue or the user says where its antenna looks, or how it points."""
+        """Return whether the antenna's boresight is defined, so that it need not be estimated."""
         if (entry := self.find(name)) is None or entry not in self.own:
             return entry is not None
         return bool({"antenna_boresight", "pointing", "extra_antennas"} & entry.model_fields_set)

@@ -33,7 +33,10 @@ def law_attitude(
     backward: bool = False,
     partner_m: Floats | None = None,
 ) -> Floats:
-    """From GCRS states. `backward` reverses the flight for the laws that follow it."""
+    """Return the body-to-GCRS matrices that a spacecraft's pointing law gives at GCRS states.
+
+    `backward` reverses the flight, for the laws that follow it. With `partner_m`, +X points there.
+    """
     law, sign = spacecraft.pointing, -1.0 if backward else 1.0
     if partner_m is not None:
         axes = nominal_attitude(position_m, velocity_m_s, partner_m - position_m)
@@ -59,7 +62,7 @@ def law_attitude(
 
 
 def law_in_words(spacecraft: Spacecraft, *, backward: bool = False, partner: bool = False) -> str:
-    """For a message."""
+    """Return a spacecraft's pointing law in words, for a message."""
     words = _WORDS[spacecraft.pointing].format("against" if backward else "along")
     if partner:
         words = f"+Z to nadir, +X toward {spacecraft.partner}"

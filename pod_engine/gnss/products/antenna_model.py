@@ -25,7 +25,10 @@ def select_antennas(
     start: np.datetime64,
     diagnostics: list[Diagnostic],
 ) -> tuple[list[InputFile[object]], Entries]:
-    """Of several ANTEX files: the one that the products name, else the nearest by name."""
+    """Return the ANTEX file to use and its entries by transmitter, and add to `diagnostics`.
+
+    Of several files it is the one that the products name, or else the nearest to that by name.
+    """
     named = next(
         filter(None, (getattr(file.content, "antenna_model", "") for file in products)), ""
     ).upper()
@@ -82,7 +85,9 @@ def select_antennas(
                 f"Add {named or 'a newer ANTEX'}.",
             )
         )
-    return [file], {number: own for number, own in entries.items() if number not in replaced}
+    return [file], {
+        number: vehicles for number, vehicles in entries.items() if number not in replaced
+    }
 
 
 def _release_week(model: str) -> float:
@@ -98,10 +103,12 @@ def _replaced(entries: Entries, biases: Biases) -> list[int]:
     """
     vehicles: dict[int, set[str]] = {}
     for table in (biases.absolute, biases.differential):
-        for (number, _), own in table.items():
-            vehicles.setdefault(number, set()).update(bias.vehicle for bias in own if bias.vehicle)
+        for (number, _), of_signal in table.items():
+            vehicles.setdefault(number, set()).update(
+                bias.vehicle for bias in of_signal if bias.vehicle
+            )
     return [
         number
         for number, named in sorted(vehicles.items())
-        if named and number in entries and not named & {own.vehicle for own in entries[number]}
+        if named and number in entries and not named & {each.vehicle for each in entries[number]}
     ]

@@ -28,7 +28,7 @@ _WIDEST_STEP_RAD = np.radians(10.0)
 
 
 def nominal_axes(position_m: Floats, sun_m: Floats) -> Floats:
-    """Matrices whose rows are the body's x, y and z axes."""
+    """Return a transmitter's nominal yaw-steering attitude: matrices with its body axes as rows."""
     z = -unit(position_m)
     y = unit(np.cross(z, sun_m - position_m))
     return np.stack([np.cross(y, z), y, z], axis=1)
@@ -37,9 +37,10 @@ def nominal_axes(position_m: Floats, sun_m: Floats) -> Floats:
 def select_attitude(
     files: Sequence[InputFile[TransmitterAttitude]],
 ) -> Callable[[Integers, Times], Floats] | None:
-    """The axes that ORBEX files give, by transmitter and time.
+    """Return a function that gives the body axes in ORBEX files, by transmitter and time.
 
-    NaN where they give none, or too few for a turn.
+    It gives NaN where the files have no attitude, or too few for a turn. Without files there is
+    None.
     """
     tables = [file.content for file in files]
 
@@ -52,8 +53,8 @@ def select_attitude(
                 if number <= table.quaternion.shape[1]
             ]
             matrices[rows] = measured_attitude(series, time_gps[rows]).transpose(0, 2, 1)
-            for own in series:
-                matrices[rows[_between_distant(own, time_gps[rows])]] = np.nan
+            for part in series:
+                matrices[rows[_between_distant(part, time_gps[rows])]] = np.nan
         return matrices
 
     return axes if tables else None
@@ -71,7 +72,7 @@ def _between_distant(series: AttitudeSeries, time_gps: Times) -> Flags:
 
 
 def yawed(axes: Floats, angle_rad: Floats) -> Floats:
-    """Rows of axes, turned about their own z."""
+    """Return rows of body axes, turned by an angle about their own z."""
     cosine, sine = np.cos(angle_rad)[:, None], np.sin(angle_rad)[:, None]
     x, y, z = axes.transpose(1, 0, 2)
     return np.stack([cosine * x + sine * y, cosine * y - sine * x, z], axis=1)
@@ -80,9 +81,9 @@ def yawed(axes: Floats, angle_rad: Floats) -> Floats:
 def steering(
     transmitter: int, block: str, position_m: Floats, velocity_m_s: Floats, sun_m: Floats
 ) -> tuple[Floats, Flags]:
-    """The yaw beyond the nominal one, and where it is not known. `block` is the ANTEX type.
+    """Return a transmitter's yaw beyond the nominal one in radians, and where it is not known.
 
-    The vectors are Earth-fixed.
+    `block` is its antenna type in the ANTEX. The vectors are Earth-fixed.
     """
     # The angle of the Sun to the plane changes by a degree a day, so a few rows tell.
     known, none = np.flatnonzero(np.isfinite(position_m[:, 0])), np.zeros(len(position_m))
@@ -111,7 +112,10 @@ def steering(
 
 
 def _iov_yaw(ahead: Floats, aside: Floats) -> Floats:
-    """The Sun is taken to be up to 2° from the plane. The arguments are its components."""
+    """Return the yaw of Galileo's first block, which takes the Sun to be 2° from the orbital plane.
+
+    The arguments are components of the direction to the Sun: along the track, and out of the plane.
+    """
     reach, least = np.sin(np.radians(15.0)), np.copysign(np.sin(np.radians(2.0)), aside)
     lifted = (least + aside) / 2 + (least - aside) / 2 * np.cos(np.pi * ahead / reach)
     turning = (np.abs(ahead) < reach) & (np.abs(aside) < np.abs(least))
@@ -119,7 +123,7 @@ def _iov_yaw(ahead: Floats, aside: Floats) -> Floats:
 
 
 def _foc_yaw(ahead: Floats, aside: Floats, above: Floats, rate_rad_s: Floats) -> Floats:
-    """Half a cosine in time, from 10° before noon or midnight."""
+    """Return the yaw of Galileo's later block: half a cosine, from 10° before noon or midnight."""
     reach_rad, past_rad = np.radians(10.0), -np.arctan2(ahead * np.sign(above), np.abs(above))
     entry = np.arctan2(aside, np.sign(above) * np.sin(reach_rad) * np.hypot(ahead, above))
     middle, since_s = np.copysign(np.pi / 2, aside), (past_rad + reach_rad) / rate_rad_s
@@ -129,7 +133,7 @@ def _foc_yaw(ahead: Floats, aside: Floats, above: Floats, rate_rad_s: Floats) ->
 
 
 def _gps_iii_yaw(ahead: Floats, aside: Floats) -> Floats:
-    """Near noon and midnight, the Sun is taken to be at least 4.78° from the plane."""
+    """Return the yaw of GPS III, which near noon and midnight puts the Sun 4.78° off the plane."""
     beta, least = np.arcsin(aside), np.radians(4.78)
     sine = ahead / np.cos(beta)
     lift = np.copysign(np.maximum(least - np.abs(beta), 0.0), beta)

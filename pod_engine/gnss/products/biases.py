@@ -1,4 +1,10 @@
-"""The transmitters' signal biases, matched to the signals that were really tracked."""
+"""The transmitters' signal biases, matched to the signals that were really tracked.
+
+    corrected signal = observed signal - bias
+
+This is the sign of Bias-SINEX. An observable-specific bias applies as it is. A differential code
+bias relates a signal to the codes to which the clock product refers.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -45,11 +51,14 @@ class Biases:
 
     @property
     def match_clocks(self) -> bool:
-        """Narrow lanes are integers only with the clocks that the biases were made with."""
+        """Whether the biases come from the clocks' agency. Only then are narrow lanes integers."""
         return bool(self.agency) and agency_code(self.agency) == agency_code(self.clock_agency)
 
     def remove_from(self, tracks: Tracks) -> tuple[Tracks, list[Diagnostic]]:
-        """The corrected tracks, and what could not be corrected."""
+        """Return the tracks less their code and phase biases, and cautions on what had none.
+
+        A record at which a phase bias steps is flagged as a slip.
+        """
         bias_m, known = self._signal_biases_m(tracks)
         diagnostics = _code_diagnostics(tracks, known)
         if self.absolute and len(tracks) and not known[:, 2:].any() and self.agency:
@@ -74,7 +83,7 @@ class Biases:
         return replace(tracks, code_m=code_m, phase_m=phase_m, lost_lock=lost_lock), diagnostics
 
     def wide_lane_correction_cycles(self, tracks: Tracks) -> Floats:
-        """What makes corrected tracks' wide lanes integers; NaN where a bias is missing."""
+        """Return what makes corrected tracks' wide lanes integers; NaN where it is missing."""
         if not (self.absolute or self.wide_lane):
             return np.full(len(tracks), np.nan)
         _, known = self._signal_biases_m(tracks)
@@ -108,9 +117,9 @@ class Biases:
         """For the two codes and two phases of each record: the bias, and whether it is known."""
         bias_m, known = np.zeros((len(tracks), 4)), np.zeros((len(tracks), 4), bool)
         order = np.argsort(tracks.signal_set, kind="stable")
-        for own in np.split(order, np.flatnonzero(np.diff(tracks.signal_set[order])) + 1):
-            for transmitter, places in rows_of_each(tracks.transmitter[own]).items():
-                rows = own[places]
+        for same_signals in np.split(order, np.flatnonzero(np.diff(tracks.signal_set[order])) + 1):
+            for transmitter, places in rows_of_each(tracks.transmitter[same_signals]).items():
+                rows = same_signals[places]
                 bias_m[rows], known[rows] = self._of_one(
                     transmitter,
                     COMBINATIONS[tracks.combination[rows[0]]],
@@ -122,7 +131,10 @@ class Biases:
     def _of_one(
         self, transmitter: int, combination: Combination, signals: tuple[str, ...], time_gps: Times
     ) -> tuple[Floats, np.ndarray]:
-        """A code without a bias of its own gets that of its band's reference, and is not known."""
+        """Return the biases of one transmitter's four signals at some times, and which are known.
+
+        A code that has no bias gets that of its band's reference code, and counts as not known.
+        """
         system = combination.constellation
 
         def absolute_m(signal: str) -> Floats:
@@ -142,7 +154,7 @@ class Biases:
         else:  # the two biases cancel in the clock, so their difference gives both
             apart_m = np.outer([factors[1], -factors[0]], difference_m(*codes))
             clock_m = np.where(np.isnan(clock_m), apart_m, clock_m)
-        own_m, usual_m = np.array([absolute_m(s) for s in signals]), np.zeros((4, len(time_gps)))
+        bias_m, usual_m = np.array([absolute_m(s) for s in signals]), np.zeros((4, len(time_gps)))
         for place, band in enumerate(combination.bands):
             if band in system.bands[:2]:
                 index = system.bands.index(band)
@@ -155,22 +167,22 @@ class Biases:
                 usual_m[place] = (
                     clock_m[0] * (system.bands[0].frequency_hz / band.frequency_hz) ** 2
                 )
-            own_m[place] = np.where(np.isnan(own_m[place]), related_m, own_m[place])
-        known = np.isfinite(own_m)
-        own_m = np.where(known, own_m, usual_m)
+            bias_m[place] = np.where(np.isnan(bias_m[place]), related_m, bias_m[place])
+        known = np.isfinite(bias_m)
+        bias_m = np.where(known, bias_m, usual_m)
         if not self.match_clocks:
             # Another agency's clocks hold the reference codes' ionosphere-free bias already.
-            own_m -= np.nan_to_num(np.array(factors) @ clock_m) * np.isfinite(own_m)
-        return np.nan_to_num(own_m).T, known.T
+            bias_m -= np.nan_to_num(np.array(factors) @ clock_m) * np.isfinite(bias_m)
+        return np.nan_to_num(bias_m).T, known.T
 
 
 def _code_diagnostics(tracks: Tracks, known: np.ndarray) -> list[Diagnostic]:
     diagnostics = []
     unknown = ~known[:, :2] & np.isfinite(tracks.code_m)
     for index in np.unique(tracks.combination[unknown.any(axis=1)]):
-        combination, own = COMBINATIONS[index], tracks.combination == index
+        combination, combined = COMBINATIONS[index], tracks.combination == index
         for band in range(1 + IS_DUAL[index]):
-            if not (rows := own & unknown[:, band]).any():
+            if not (rows := combined & unknown[:, band]).any():
                 continue
             signal = tracks.signals[tracks.signal_set[rows][0]][band]
             who = f"{len(np.unique(tracks.transmitter[rows]))} {combination.constellation.name}"
@@ -197,7 +209,7 @@ def select_biases(
     end: np.datetime64,
     clock_files: Sequence[InputFile[object]],
 ) -> Biases:
-    """The biases for an arc. Of several agencies' products, those of the clocks' agency."""
+    """Return the biases for an arc. Of several agencies' products, the clocks' agency wins."""
     clock_agency, diagnostics = clock_files[0].agency, []
     given = [(f, f.content.biases) for f in _by_hash(files.signal_biases)]
     current = [file for file, biases in given if any(_applies(b, start, end) for b in biases)]
@@ -283,7 +295,7 @@ def _first(table: BiasTable, transmitter: int, names: list[str], time_gps: Times
 
 
 def with_group_delays(biases: Biases, messages: Sequence[BroadcastEphemerides]) -> Biases:
-    """Where no file gives it, the bias between the clocks' bands from the broadcast TGD or BGD."""
+    """Return the biases with the broadcast TGD or BGD, where no file relates the clock's bands."""
     table = dict(biases.differential)
     numbers = np.concatenate([file.transmitter for file in messages])
     delay_s = np.concatenate([file.group_delay_s for file in messages])

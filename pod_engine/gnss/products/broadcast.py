@@ -49,31 +49,31 @@ class _Messages:
         }
 
     def choose(self, transmitter: Integers, time_gps: Times) -> tuple[Integers, Integers]:
-        """The rows that have a healthy message within its fit interval, and those messages.
+        """Return the rows that have a healthy message within its fit interval, and those messages.
 
         The last one sent is taken. A file logs a message when a station first hears it, which can
         be late: until then, the first that is valid stands in.
         """
         time_s, chosen = seconds_since(time_gps, GPS_ORIGIN), np.full(len(transmitter), -1)
         for number, rows in rows_of_each(transmitter).items():
-            own_s, own = time_s[rows], np.full(len(rows), -1)
+            wanted_s, held = time_s[rows], np.full(len(rows), -1)
             for message in self._by_transmitter.get(number, ()):
-                valid = np.abs(own_s - self.reference_s[message]) <= self._reach_s[message]
-                own[valid & ((own_s >= self._sent_s[message]) | (own < 0))] = message
-            chosen[rows] = own
+                valid = np.abs(wanted_s - self.reference_s[message]) <= self._reach_s[message]
+                held[valid & ((wanted_s >= self._sent_s[message]) | (held < 0))] = message
+            chosen[rows] = held
         rows = np.flatnonzero(chosen >= 0)
         rows = rows[self.all.health[chosen[rows]] == 0]
         return rows, chosen[rows]
 
 
 class BroadcastOrbits:
-    """A source of GPS positions."""
+    """The positions of the transmitters' antennas, by their broadcast messages."""
 
     def __init__(self, files: Sequence[BroadcastEphemerides]) -> None:
         self._messages = _Messages(files)
 
     def at(self, transmitter: Integers, time_gps: Times) -> tuple[Floats, Floats]:
-        """Earth-fixed position and velocity; NaN where there is none."""
+        """Return each transmitter's Earth-fixed position and velocity; NaN where there is none."""
         rows, chosen = self._messages.choose(transmitter, time_gps)
         elapsed_s = seconds_since(time_gps[rows], self._messages.all.ephemeris_time_gps[chosen])
         position_m, velocity_m_s = np.full((2, len(transmitter), 3), np.nan)
@@ -106,13 +106,13 @@ class BroadcastOrbits:
 
 
 class BroadcastClocks:
-    """A source of GPS clock offsets. Their stated error is that of orbit and clock together."""
+    """The transmitters' broadcast clocks. Their stated error includes that of the orbit."""
 
     def __init__(self, files: Sequence[BroadcastEphemerides]) -> None:
         self._messages = _Messages(files)
 
     def at(self, transmitter: Integers, time_gps: Times) -> ClockValues:
-        """The offset is NaN where there is none. Each message counts as a table of its own."""
+        """Return each transmitter's clock; NaN where there is none. A message counts as a table."""
         rows, k = self._messages.choose(transmitter, time_gps)
         m = self._messages.all
         elapsed_s = seconds_since(time_gps[rows], m.time_gps[k])

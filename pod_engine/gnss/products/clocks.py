@@ -1,7 +1,11 @@
-"""GPS clock offsets between tabulated values, and the error of that interpolation.
+"""The transmitters' clock offsets between tabulated values, and the error of that interpolation.
 
-A clock's phase is a random walk (white frequency noise). Between two tabulated values its error is
-that walk pinned at both ends, with a diffusion that the table itself shows for each satellite.
+A clock's phase is a random walk (white frequency noise). Between two tabulated values that are T
+apart, the error of a straight line is a Brownian bridge:
+
+    variance(t) = q t (1 - t / T)
+
+The table itself shows the diffusion q of each satellite.
 """
 
 from collections.abc import Sequence
@@ -22,7 +26,7 @@ _WORST_DIFFUSION_M2_S = 1e-5  # a caesium clock: Allan deviation 1e-11 at 1 s
 
 @dataclass(frozen=True)
 class ClockValues:
-    """One value for each signal."""
+    """A transmitter's clock offset for each signal, with what sets its interpolation error."""
 
     offset_m: Floats
     table: Integers
@@ -34,11 +38,11 @@ class ClockValues:
     diffusion_m2_s: Floats
 
     def take(self, rows: Integers) -> "ClockValues":
-        """Some of the values."""
+        """Return some of the values."""
         return ClockValues(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def variance_m2(self) -> Floats:
-        """Of the interpolation error."""
+        """Return the variance of each value's interpolation error."""
         pinned = self.since_s * (1 - self.since_s / self.interval_s)
         return np.asarray(self.diffusion_m2_s * np.abs(pinned))
 
@@ -47,7 +51,7 @@ class ClockSource(Protocol):
     """A source of GPS clock offsets, without the periodic relativistic term."""
 
     def at(self, transmitter: Integers, time_gps: Times) -> ClockValues:
-        """The offset is NaN where there is none."""
+        """Return each transmitter's clock at its time. The offset is NaN where there is none."""
 
 
 class TabulatedClocks:
@@ -58,7 +62,7 @@ class TabulatedClocks:
         self._tables = [_Table(*pair) for pair in zip(ordered, [*ordered[1:], None], strict=True)]
 
     def at(self, transmitter: Integers, time_gps: Times) -> ClockValues:
-        """The offset is NaN where there is none. A missing value is never bridged."""
+        """Return each transmitter's clock at its time; NaN next to a missing value or with none."""
         offset_m, since_s, interval_s, diffusion = np.full((4, len(transmitter)), np.nan)
         source = np.zeros(len(transmitter), np.int64)
         for index, table in enumerate(self._tables):
@@ -111,7 +115,7 @@ class _Table:
 
 
 def _diffusion_m2_s(offset_m: Floats, step_s: float) -> Floats:
-    """From second differences, less the reference clock's part, which all satellites share."""
+    """Return each clock's diffusion from its second differences, less what all clocks share."""
     if len(offset_m) < 8:
         return np.full(offset_m.shape[1], _WORST_DIFFUSION_M2_S)
     curvature_m = np.diff(offset_m, 2, axis=0)

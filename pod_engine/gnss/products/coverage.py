@@ -18,7 +18,7 @@ _TOLERATED_SHORTFALL = HOUR  # a day's file stops up to 15 minutes early; more i
 
 
 def span_of(file: InputFile[object]) -> tuple[np.datetime64, np.datetime64]:
-    """The first and last epoch of a file that has some."""
+    """Return the first and last epoch of a file that has some."""
     assert file.start is not None
     assert file.end is not None
     return file.start, file.end
@@ -27,7 +27,11 @@ def span_of(file: InputFile[object]) -> tuple[np.datetime64, np.datetime64]:
 def overlapping(
     files: Sequence[InputFile[Content]], start: np.datetime64, end: np.datetime64
 ) -> list[InputFile[Content]]:
-    """In time order. Of one agency's files that start together, the one with the most epochs."""
+    """Return the files that reach into a span, in time order.
+
+    Of one agency's files that start together, the one with the most epochs is kept. Two that have
+    the same epochs and other values are refused.
+    """
     near = [f for f in files if f.epochs > 1 and span_of(f)[0] <= end and span_of(f)[1] > start]
     near.sort(
         key=lambda file: (span_of(file)[0], agency_code(file.agency), -file.epochs, file.sha256)
@@ -91,7 +95,7 @@ def check_coverage(
 def mixture_diagnostics(
     orbit_files: Sequence[InputFile[OrbitProduct]], clock_files: Sequence[InputFile[object]]
 ) -> list[Diagnostic]:
-    """Orbits and clocks are only right together, and in one frame."""
+    """Return what is to be said if orbits and clocks are of several agencies or frames."""
     diagnostics: list[Diagnostic] = []
     if len(agencies := {agency_code(f.agency) for f in (*orbit_files, *clock_files)} - {""}) > 1:
         diagnostics.append(

@@ -1,4 +1,7 @@
-"""Transmitter positions between the epochs of precise orbit files."""
+"""Transmitter positions between the epochs of precise orbit files, by Lagrange interpolation.
+
+The polynomial goes through ten epochs, in a frame that does not turn with the Earth.
+"""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -21,7 +24,7 @@ class OrbitSource(Protocol):
     """A source of transmitter positions."""
 
     def at(self, transmitter: Integers, time_gps: Times) -> tuple[Floats, Floats]:
-        """Earth-fixed position and velocity; NaN where there is none."""
+        """Return each transmitter's Earth-fixed position and velocity; NaN where there is none."""
 
 
 class PreciseOrbits:
@@ -46,7 +49,7 @@ class PreciseOrbits:
             self._samples[transmitter] = elapsed_s, unspun_m, 1.5 * step_s
 
     def at(self, transmitter: Integers, time_gps: Times) -> tuple[Floats, Floats]:
-        """Earth-fixed position and velocity; NaN where there is none."""
+        """Return each transmitter's Earth-fixed position and velocity; NaN where there is none."""
         elapsed_s = seconds_since(time_gps, self._origin)
         position_m, velocity_m_s = np.full((2, len(transmitter), 3), np.nan)
         for number, rows in rows_of_each(transmitter).items():
@@ -66,7 +69,7 @@ class PreciseOrbits:
 
 
 def turn_about_z(vectors: Floats, angle_rad: Floats) -> Floats:
-    """Turn each vector eastward by its angle."""
+    """Return each vector turned eastward about the z axis by its angle."""
     cosine, sine = np.cos(angle_rad), np.sin(angle_rad)
     x, y, z = vectors.T
     return np.column_stack([cosine * x - sine * y, sine * x + cosine * y, z])

@@ -53,7 +53,11 @@ class GnssProducts:
 def select_products(
     files: Files, start: np.datetime64, end: np.datetime64, *, clocks: bool = True
 ) -> GnssProducts:
-    """The products for an arc. With `clocks` false, clock files are passed over."""
+    """Return the GNSS orbits, clocks, antennas, biases and attitude for an arc.
+
+    Products that do not cover the arc are refused. With no SP3 file the broadcast messages serve,
+    and with no clock file the SP3's clocks. With `clocks` false, clock files are passed over.
+    """
     diagnostics: list[Diagnostic] = []
     all_orbits = [file for file in files.orbits if _transmitter_orbits(file)]
     navigation = [file for file in files.navigation if file.epochs]
@@ -120,7 +124,7 @@ def _broadcast_products(
     start: np.datetime64,
     end: np.datetime64,
 ) -> GnssProducts:
-    """Broadcast orbits are those of the antenna, so no ANTEX applies."""
+    """Return the broadcast messages as products. They refer to the antenna, so no ANTEX applies."""
     reaching = [
         replace(
             f, start=span_of(f)[0] - _MESSAGE_REACH, end=span_of(f)[1] + _MESSAGE_REACH, agency=""
@@ -145,7 +149,10 @@ def _broadcast_products(
         frame="WGS84",
         files=(*near, *biases.files),
         diagnostics=(diagnostic, *biases.diagnostics),
-        lacking=_lacking("broadcast messages", (n for own in messages for n in own.transmitter)),
+        lacking=_lacking(
+            "broadcast messages",
+            (n for file_messages in messages for n in file_messages.transmitter),
+        ),
     )
 
 

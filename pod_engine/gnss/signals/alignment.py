@@ -1,4 +1,4 @@
-"""The delays of a receiver's code between its groups of signals, from the code alone.
+"""Inter-system and inter-signal biases of a receiver's code, from the code alone.
 
 Between two constellations they can reach hundreds of metres, which would pass for outliers.
 """
@@ -19,12 +19,12 @@ _DETERMINED_M = 10.0  # for a code noise of 1 m
 
 
 def reference_group(group: Integers) -> int:
-    """The group to which the receiver's clock refers: the first that is not rare."""
+    """Return the group of signals to which the receiver's clock refers: the first common one."""
     return int(np.argmax(np.bincount(group, minlength=1) >= _SMALL_SHARE * len(group)))
 
 
 def aligned(tracks: Tracks, transmitters: Transmitters) -> Tracks:
-    """The tracks as if all groups had one delay. The phase moves too, which keeps the wide lane."""
+    """Return the tracks less each group's code bias. The phase moves too, for the wide lane."""
     group = tracks.bias_group
     if (group == group[:1]).all():
         return tracks
@@ -45,15 +45,18 @@ def aligned(tracks: Tracks, transmitters: Transmitters) -> Tracks:
 
 
 def group_delays_m(epoch: Integers, toward: Floats, misfit_m: Floats, group: Integers) -> Floats:
-    """By group: the median of what each epoch's code gives, beside a position and a clock."""
+    """Return each group's code bias against the reference group, as the median over the epochs.
+
+    Each epoch's prefit residuals are fitted with a position, a clock and those biases.
+    """
     delay_m = np.zeros(int(group.max(initial=0)) + 1)
     others = np.setdiff1d(group, [reference_group(group)])
     if len(others):
         design = np.column_stack([-toward, np.ones(len(epoch)), group[:, None] == others])
         values_m, sigma_m = _by_epoch(epoch, design, misfit_m)
-        for column, own in enumerate(others, 4):
+        for column, other in enumerate(others, 4):
             if (known := sigma_m[:, column] < _DETERMINED_M).any():
-                delay_m[own] = np.median(values_m[known, column])
+                delay_m[other] = np.median(values_m[known, column])
     return delay_m
 
 

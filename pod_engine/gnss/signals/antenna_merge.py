@@ -9,7 +9,10 @@ from pod_engine.gnss.tracks import Tracks
 
 
 def merged(parts: Sequence[Tracks]) -> Tracks:
-    """A transmitter that two antennas track is taken from the one that holds it longer."""
+    """Return the tracks of several antennas as one receiver's.
+
+    A transmitter that two antennas track is taken from the one that holds it longer.
+    """
 
     def joined(name: str) -> AnyArray:
         return np.concatenate([getattr(part, name) for part in parts])
@@ -45,7 +48,7 @@ def merged(parts: Sequence[Tracks]) -> Tracks:
 
 
 def share_epochs(one: Tracks, other: Tracks) -> bool:
-    """Whether, while both record, they do so at the same instants."""
+    """Return whether two antennas record at the same instants, while both record."""
     first, last = (
         max(one.epoch_tags[0], other.epoch_tags[0]),
         min(one.epoch_tags[-1], other.epoch_tags[-1]),

@@ -22,7 +22,7 @@ _FEW_WITH_TWO_FREQUENCIES = 0.1
 
 
 def contradict(one: Observations, other: Observations) -> bool:
-    """Whether two files have other pseudoranges for the same epochs and satellites."""
+    """Return whether two files have other pseudoranges for the same epochs and transmitters."""
     shared = (n for n in USABLE_SIGNALS if n[0] == "C" and n in one.values and n in other.values)
     name = next(shared, None)
     if name is None or one.time_gps[-1] < other.time_gps[0] or other.time_gps[-1] < one.time_gps[0]:
@@ -40,7 +40,10 @@ def contradict(one: Observations, other: Observations) -> bool:
 def select_tracks(
     files: Sequence[Observations], start: np.datetime64, end: np.datetime64
 ) -> tuple[Tracks, int]:
-    """The records from `start` to `end`, and how many of them the files repeat."""
+    """Return the records from `start` to `end` with their signals chosen, and how many repeat.
+
+    The choice looks at the whole span, so a filter must not rely on it.
+    """
     layouts = list(dict.fromkeys(frozenset(file.values) for file in files))
     layout = np.concatenate(
         [np.full(len(f.transmitter), layouts.index(frozenset(f.values))) for f in files]
@@ -88,7 +91,7 @@ def select_tracks(
         lost_lock,
         halved,
         signal_set,
-        tuple(tuple(["", *names][index] for index in own) for own in chosen[first]),
+        tuple(tuple(["", *names][index] for index in places) for places in chosen[first]),
     )
     return tracks, in_span - len(rows)
 
@@ -103,15 +106,15 @@ class _Runs:
         self._begins |= np.diff(self._time_s, prepend=0.0) > _OTHER_COMBINATION_S
 
     def lasting(self, flags: Flags, shortest_s: float) -> Flags:
-        """Those of the flags that stay set for so long."""
+        """Return those of the records' flags that stay set for at least `shortest_s`."""
         if not flags.any():
             return flags
-        own = flags[self.order]
-        starts = np.flatnonzero(self._begins | np.diff(own, prepend=False))
-        stops = np.append(starts[1:], len(own))
+        ordered = flags[self.order]
+        starts = np.flatnonzero(self._begins | np.diff(ordered, prepend=False))
+        stops = np.append(starts[1:], len(ordered))
         long = self._time_s[stops - 1] - self._time_s[starts] >= shortest_s
         kept = np.empty_like(flags)
-        kept[self.order] = own & np.repeat(long, stops - starts)
+        kept[self.order] = ordered & np.repeat(long, stops - starts)
         return kept
 
 
@@ -131,11 +134,11 @@ def _choose(columns: dict[str, Floats], key: Integers, runs: _Runs) -> tuple[Int
     present = has[signals, record] & allowed[:, None, key]
     code, both = present[:, :2].all(axis=1), present.all(axis=1)
     complete = np.where((np.bincount(key, both.any(axis=0), keys) > 0)[key], both, code)
-    counts = np.array([np.bincount(key, own, keys) for own in complete])
+    counts = np.array([np.bincount(key, has_all, keys) for has_all in complete])
     dual = counts[IS_DUAL].max(axis=0) >= _FEW_WITH_TWO_FREQUENCIES * counts.max(axis=0)
     chosen = _first_good_enough(np.where(allowed & (IS_DUAL[:, None] == dual), counts, -1))[key]
-    for row, own in enumerate(complete):
-        chosen[runs.lasting(own & ~complete[chosen, record], _OTHER_COMBINATION_S)] = row
+    for row, has_all in enumerate(complete):
+        chosen[runs.lasting(has_all & ~complete[chosen, record], _OTHER_COMBINATION_S)] = row
     return chosen, signals[chosen, :, record].astype(np.int64)
 
 

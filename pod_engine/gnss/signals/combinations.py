@@ -1,4 +1,9 @@
-"""The ways in which a record's two codes and two phases become one code and one phase."""
+"""The ways in which a record's two codes and two phases become one code and one phase.
+
+    ionosphere-free = (f1² x1 - f2² x2) / (f1² - f2²)
+
+The first-order delay goes with 1 / f², and so cancels.
+"""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -37,7 +42,7 @@ class Combination:
 
     @property
     def name(self) -> str:
-        """Such as `GPS L1/L2`."""
+        """The constellation and its bands, such as `GPS L1/L2`."""
         return f"{self.constellation.name} {'/'.join(dict.fromkeys(b.name for b in self.bands))}"
 
     @property
@@ -61,7 +66,7 @@ class Combination:
 
     @property
     def factors(self) -> tuple[float, float]:
-        """On the two bands' values in metres. They add up to one."""
+        """The factors on the two bands' values in metres. They add up to one."""
         first, second = (band.frequency_hz**2 for band in self.bands)
         factor = first / (first - second) if self.is_dual else 0.5
         return factor, 1.0 - factor
@@ -73,13 +78,13 @@ class Combination:
 
     @property
     def wide_lane_m(self) -> float:
-        """NaN for one frequency."""
+        """The wide lane's wavelength, c / (f1 - f2); NaN for one frequency."""
         first, second = (band.frequency_hz for band in self.bands)
         return SPEED_OF_LIGHT_M_S / (first - second) if self.is_dual else np.nan
 
     @property
     def wide_lane_share_m(self) -> float:
-        """The combined ambiguity is narrow_lane_m * N1 + wide_lane_share_m * (N1 - N2)."""
+        """What a wide-lane cycle adds to the ambiguity: narrow_lane_m N1 + this (N1 - N2)."""
         return self.narrow_lane_m * self.wide_lane_m / self.bands[1].wavelength_m
 
 
@@ -118,10 +123,12 @@ BIAS_GROUPS = len(COMBINATIONS) * MODES
 
 @cache
 def tracking_mode(signals: tuple[str, ...]) -> int:
-    """A number for the two codes. A receiver delays each mode by its own amount."""
+    """Return a number for the tracking modes of two codes. A receiver has a delay for each."""
     mode = 0
     for code in signals[:2]:
         bands = (band for row in COMBINATIONS for band in row.bands if band.digit == code[1:2])
         words = (enumerate(band.code_modes.split()) for band in bands)
-        mode = mode * _WORDS + next((k for own in words for k, word in own if code[2:] in word), 0)
+        mode = mode * _WORDS + next(
+            (k for of_band in words for k, word in of_band if code[2:] in word), 0
+        )
     return mode

@@ -1,4 +1,9 @@
-"""The ionosphere above a receiver in orbit, as it delays the code of one frequency."""
+"""The ionosphere above a receiver in orbit, as it delays the code of one frequency.
+
+    delay = vertical delay * 2.037 / (sqrt(sin² e + 0.076) + sin e)
+
+This is Lear's mapping function of the elevation e above the local horizon.
+"""
 
 import numpy as np
 
@@ -11,6 +16,6 @@ CORRELATION_S = 300.0
 
 
 def slant_factor(position_m: Floats, toward: Floats) -> Floats:
-    """The delay along each line of sight over the vertical one: Lear's mapping function."""
+    """Return the delay along each line of sight `toward` a transmitter, over the vertical one."""
     sine = np.maximum(dot(unit(position_m), toward), -0.1)  # it was made for the sky above
     return np.asarray(2.037 / (np.sqrt(sine**2 + 0.076) + sine))

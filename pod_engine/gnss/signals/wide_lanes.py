@@ -1,4 +1,10 @@
-"""Each pass's mean Melbourne-Wuebbena combination, and how well it is known."""
+"""Each pass's mean Melbourne-Wuebbena combination, and how well it is known.
+
+    wide lane = (f1 L1 - f2 L2) / (f1 - f2) - (f1 P1 + f2 P2) / (f1 + f2)
+
+with phases L and codes P in metres. Geometry, clocks and ionosphere cancel, which leaves N1 - N2
+wide-lane wavelengths, the biases, and the code's noise.
+"""
 
 import numpy as np
 
@@ -21,18 +27,19 @@ def pass_wide_lanes(
     *,
     transmitter_antenna: bool = False,
 ) -> tuple[Floats, Floats]:
-    """Means and standard deviations in cycles; NaN for a pass without usable code or whole cycles.
+    """Return each pass's mean wide lane and its standard deviation, in cycles.
 
-    Code noise grows far faster toward the horizon than phase noise, and differently in each
-    receiver, so the weights come from the scatter that this arc shows at each elevation.
+    Both are NaN for a pass without usable code, or one that may be half a cycle off. Code noise
+    grows far faster toward the horizon than phase noise, and differently in each receiver, so the
+    weights come from the scatter that this arc shows at each elevation.
     """
     offsets_m = data.modelled.receiver_between_bands_m
     if transmitter_antenna:
         offsets_m = offsets_m + data.modelled.transmitter_between_bands_m
     cycles = data.tracks.wide_lane_cycles() + correction_cycles
     cycles -= _ANTENNA_CYCLES_PER_M[data.tracks.combination] * offsets_m
-    whole = ~data.tracks.half_cycle
-    rows = np.flatnonzero(data.code_used & data.phase_used & np.isfinite(cycles) & whole)
+    full_cycle = ~data.tracks.half_cycle
+    rows = np.flatnonzero(data.code_used & data.phase_used & np.isfinite(cycles) & full_cycle)
     cycles, passes, count = cycles[rows], data.passes[rows], data.pass_count
     ring = (data.modelled.elevation_deg[rows] // (90 / _RINGS)).astype(np.int64).clip(0, _RINGS - 1)
 

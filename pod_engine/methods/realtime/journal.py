@@ -1,4 +1,4 @@
-"""One satellite's answers over a replay, gathered into an orbit and findings."""
+"""One satellite's solutions over a replay, gathered into an orbit, statistics and series."""
 
 from collections import Counter
 from dataclasses import fields
@@ -26,7 +26,7 @@ _MINUTE_S = 60.0
 
 
 class Journal:
-    """Has what `fit_findings` asks of an arc."""
+    """Collects one satellite's solutions epoch by epoch. `fit_findings` can take it as an arc."""
 
     def __init__(self, receiver: Receiver, inputs: Inputs) -> None:
         self.receiver, self.name, self.diagnostics = receiver, receiver.name, list[Diagnostic]()
@@ -65,7 +65,7 @@ class Journal:
         )
 
     def note(self, time_ns: int, solution: EpochSolution) -> None:
-        """Keep what concerns this satellite."""
+        """Keep this satellite's state, residuals and events from one epoch's solution."""
         state, row = solution.satellites.get(self.name), self._output.get(time_ns)
         if state is not None and row is not None:
             self._position_m[row], self._velocity_m_s[row] = state.position_m, state.velocity_m_s

@@ -26,7 +26,7 @@ _PIECES = 4
 
 
 def coast(state: Floats, step_s: float, steps: int) -> tuple[Floats, Floats]:
-    """Positions and velocities about an oblate Earth, the given ones first."""
+    """Return positions and velocities after each of some steps under J2, the given ones first."""
     position_m, velocity_m_s = np.empty((2, steps + 1, 3))
     position_m[0], velocity_m_s[0] = state[:3], state[3:6]
     fill_by_oblate_motion(step_s, position_m, velocity_m_s, np.zeros(steps + 1, bool))
@@ -34,7 +34,7 @@ def coast(state: Floats, step_s: float, steps: int) -> tuple[Floats, Floats]:
 
 
 def state_through(first_m: Floats, second_m: Floats, lapse_s: float) -> Floats:
-    """The state at the second of two positions that lie a few minutes apart at most."""
+    """Return the state at the second of two GCRS positions that are some minutes apart at most."""
     state: Floats = np.r_[second_m, (second_m - first_m) / lapse_s]
     for _ in range(6):
         state[3:] += (coast(state, -lapse_s / 8, 8)[0][-1] - first_m) / lapse_s
@@ -60,7 +60,7 @@ def forecast(
 
 
 def initial_sigmas(settings: ProcessSettings) -> list[float]:
-    """Of the two scales and the three empirical accelerations."""
+    """Return the a-priori sigmas of the drag and solar scales and the empirical accelerations."""
     return [
         settings.drag_sigma,
         settings.radiation_sigma,
@@ -71,7 +71,7 @@ def initial_sigmas(settings: ProcessSettings) -> list[float]:
 
 
 def process_noise(settings: ProcessSettings) -> tuple[float, Floats]:
-    """For one step: the factor on the empirical accelerations, and the added covariance."""
+    """Return a step's Gauss-Markov factor on the empirical accelerations, and its process noise."""
     memory = float(np.exp(-STEP_S / settings.correlation_time_s))
     growth = [settings.scale_walk**2 * STEP_S] * 2 + [1 - memory**2] * 3
     noise = np.diag(np.r_[np.zeros(6), np.square(initial_sigmas(settings)) * growth])
@@ -79,7 +79,7 @@ def process_noise(settings: ProcessSettings) -> tuple[float, Floats]:
 
 
 def walk_noise(velocity_walk_m_s: float) -> Floats:
-    """What white acceleration noise adds to the covariance in one step."""
+    """Return what white acceleration noise adds to the covariance of the motion in one step."""
     noise = np.zeros((SIZE, SIZE))
     moments = [[STEP_S**3 / 3, STEP_S**2 / 2], [STEP_S**2 / 2, STEP_S]]
     noise[:6, :6] = velocity_walk_m_s**2 * np.kron(moments, np.eye(3))

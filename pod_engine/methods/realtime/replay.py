@@ -41,12 +41,16 @@ class _Run:
 
 
 def solve(inputs: Inputs, settings: RealtimeSettings) -> Solution:
-    """Replay the arc, and with `compare_cases` the paper's other cases too."""
+    """Return the orbits that the filter gives when it is fed the arc one epoch at a time.
+
+    With `compare_cases`, the other cases of Zhong et al. (2026) become variants: with and without
+    quality control and ranging.
+    """
     repaired = repaired_receivers(inputs, settings.constellations)
     inputs = replace(inputs, receivers=tuple(receiver for receiver, _ in repaired))
     with inputs.progress.stage("Filter", 0.3):
         run = _replay(inputs, settings)
-    run.diagnostics = [*(diagnostic for _, own in repaired for diagnostic in own), *run.diagnostics]
+    run.diagnostics = [*(each for _, said in repaired for each in said), *run.diagnostics]
     orbits, findings = [journal.orbit() for journal in run.journals], _findings(run)
     for orbit, journal in zip(orbits, run.journals, strict=True):
         if np.isnan(orbit.position_m).all():
@@ -56,9 +60,9 @@ def solve(inputs: Inputs, settings: RealtimeSettings) -> Solution:
             )
         findings.extend(journal.findings())
     variants, with_ranging = {}, set()
-    own = settings.quality_control, bool(inputs.ranging)
+    main_case = settings.quality_control, bool(inputs.ranging)
     cases = product((True, False), {bool(inputs.ranging), False}) if settings.compare_cases else ()
-    for tested, ranged in (case for case in cases if case != own):
+    for tested, ranged in (case for case in cases if case != main_case):
         name = f"{'qc' if tested else 'no-qc'}-{'ranging' if ranged else 'gps-only'}"
         with inputs.progress.stage("Other cases", 0.3):
             other = _replay(
@@ -72,7 +76,7 @@ def solve(inputs: Inputs, settings: RealtimeSettings) -> Solution:
 
 
 def _replay(inputs: Inputs, settings: RealtimeSettings) -> _Run:
-    antennas = [own.antenna for own in (*inputs.receivers, *inputs.partners)]
+    antennas = [each.antenna for each in (*inputs.receivers, *inputs.partners)]
     live = OrbitFilter(antennas, inputs.gnss, inputs.earth, settings)
     run = _Run([Journal(receiver, inputs) for receiver in inputs.receivers])
     stream = epochs_of(inputs, [journal.output_gps for journal in run.journals])
@@ -94,7 +98,7 @@ def _replay(inputs: Inputs, settings: RealtimeSettings) -> _Run:
 
 
 def _findings(run: _Run) -> Findings:
-    """Of the filter as a whole."""
+    """Return what concerns the whole filter: its timing, its events and the ranges' residuals."""
     subject = "/".join(journal.name for journal in run.journals)
     time_gps, duration_s = map(np.array, zip(*run.durations, strict=True))
     findings = Findings(

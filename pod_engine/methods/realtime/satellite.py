@@ -36,7 +36,7 @@ _HALF_TURN = np.array([-1.0, -1.0, 1.0])
 
 
 class Satellite:
-    """Owns the unknowns from `first` on: those of `motion`, then the receiver's clock."""
+    """One low orbiter in the filter. Its unknowns are its motion's `columns`, then its clock."""
 
     def __init__(
         self,
@@ -64,7 +64,10 @@ class Satellite:
         self._forecast = np.array(memory.forecast)
 
     def start(self, tracks: Tracks, tag_ns: int, node: int) -> bool:
-        """Try to get an orbit from this epoch's single-point position and an earlier one."""
+        """Start cold from this epoch's single-point position and an earlier one, if both are there.
+
+        Returns whether the satellite now has an orbit.
+        """
         memory, tables = self.memory, self._tables
         transmitters = locate_transmitters(tracks, tables.gnss, tables.sun_m(tag_ns))
         point = single_point_positions(aligned(tracks, transmitters), transmitters)
@@ -100,7 +103,7 @@ class Satellite:
         return True
 
     def step(self, node: int) -> None:
-        """The time update from `node` to the next."""
+        """Do the time update from `node` to the next, for the filter and its bank on thrust."""
         memory = self.memory
         if node >= memory.forecast_node + motion.FORECAST_NODES or node == memory.forecast_node:
             self._predict_forces(node)  # again after a start, when the velocity is better known
@@ -112,11 +115,17 @@ class Satellite:
         self.kalman.propagate(self.first, factors * after, factors[:, None] * transition, noise)
 
     def at(self, node: int, time_ns: int) -> tuple[Floats, Floats, Floats]:
-        """The GCRS state near the node, its derivative by the unknowns, and its orbital axes."""
+        """Return the motion's unknowns at a time near `node`, their partials, and the orbital axes.
+
+        The first six are the GCRS state. The partials are by the unknowns at the node.
+        """
         return self._advance(node, (time_ns - node * STEP_NS) * 1e-9)
 
     def estimate(self, node: int, time_ns: int, observed: bool) -> SatelliteState:
-        """The Earth-fixed state."""
+        """Return the Earth-fixed state at a time near `node`, with its covariance and error bound.
+
+        Its clock is NaN unless the epoch was `observed`.
+        """
         state, transition, _ = self.at(node, time_ns)
         matrix, (x, y, z) = self._tables.rotation(time_ns)
         to_fixed = np.zeros((6, 6))
@@ -144,15 +153,15 @@ class Satellite:
         )
 
     def position_variance_m2(self) -> float:
-        """Summed over the axes."""
+        """Return the variance of the position, summed over the three axes."""
         return float(self.kalman.covariance.diagonal()[self.first : self.first + 3].sum())
 
     def orient(
         self, epoch: ReceiverEpoch, node: int, time_ns: int, partner: "Satellite | None"
     ) -> Diagnostic | None:
-        """Hold the latest measured attitude against the orbit, or else follow the nominal law.
+        """Set the attitude for an epoch: the latest measured one, held against the orbital axes.
 
-        Returns a warning, if one is due.
+        After a minute without one, the nominal law is followed, and a caution says so.
         """
         memory, direction = self.memory, self._settings.flight_direction
         if epoch.quaternion is not None and epoch.quaternion_age_s <= STEP_S:
@@ -218,7 +227,7 @@ class Satellite:
 
 
 def in_orbit(state: Floats) -> bool:
-    """Whether the state is bound to the Earth and clears it."""
+    """Return whether a GCRS state is bound to the Earth, with its perigee above the ground."""
     position_m, velocity_m_s = state[:3], state[3:6]
     radius_m = np.sqrt(position_m @ position_m)
     energy = velocity_m_s @ velocity_m_s / 2 - EARTH_GM_M3_S2 / radius_m

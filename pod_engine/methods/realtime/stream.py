@@ -15,9 +15,9 @@ Epoch = tuple[np.datetime64, dict[str, ReceiverEpoch], list[RangeSample]]
 
 
 def epochs_of(inputs: Inputs, also_gps: Sequence[Times] = ()) -> Iterator[Epoch]:
-    """The arguments of each update, in order. `also_gps` adds instants without observations."""
-    receivers = [_Recorded(own) for own in (*inputs.receivers, *inputs.partners)]
-    tags = np.unique(np.concatenate([own.tags for own in receivers]))
+    """Yield the arguments of each update, in order. `also_gps` adds instants without data."""
+    receivers = [_Recorded(receiver) for receiver in (*inputs.receivers, *inputs.partners)]
+    tags = np.unique(np.concatenate([receiver.tags for receiver in receivers]))
     links = [_ranges_by_time(ranging, tags) for ranging in inputs.ranging]
     time_gps = np.unique(np.concatenate([tags, *also_gps]))
     for instant, time_ns in zip(time_gps, time_gps.astype(np.int64).tolist(), strict=True):

@@ -33,12 +33,12 @@ _COLUMNS = np.array([row.constellation.highest_prn + 1 for row in COMBINATIONS])
 
 
 def nearest_node(time_ns: int) -> int:
-    """Nodes are counted from numpy's origin of time."""
+    """Return the number of the 10 s node that is nearest to a time, counted from 1970."""
     return (time_ns + STEP_NS // 2) // STEP_NS
 
 
 def instant(time_ns: int) -> np.ndarray:
-    """An array of one instant."""
+    """Return a time in nanoseconds as an array of one instant."""
     return np.array([time_ns], "datetime64[ns]")
 
 
@@ -52,7 +52,7 @@ class _Constellation:
 
 
 class Tables:
-    """The current chunk."""
+    """The Earth's rotation, the forces and the transmitters at the nodes of the current hour."""
 
     def __init__(self, gnss: GnssProducts, earth: EarthModels, settings: ForceSettings) -> None:
         self.gnss, self._earth, self._settings = gnss, earth, settings
@@ -71,7 +71,7 @@ class Tables:
         self._earth = replace(earth, user_forces=self.user_forces)
 
     def remove_biases(self, tracks: Tracks, time_ns: int) -> tuple[Tracks, list[Diagnostic]]:
-        """`Biases.remove_from` for one epoch, with the values of the node before it."""
+        """Return one epoch's tracks less their signal biases at the last node, with cautions."""
         node = nearest_node(time_ns)
         row = self._row(node) + time_ns // STEP_NS - node
         corrections, diagnostics = [], []
@@ -86,12 +86,12 @@ class Tables:
         return replace(tracks, code_m=code_m, phase_m=phase_m), diagnostics
 
     def forces(self, node: int, first: int, count: int) -> ForceModel:
-        """The force model at `count` nodes from `first` on, all within the margin of `node`."""
+        """Return the force model at `count` nodes from `first` on, all near to `node`."""
         row = self._row(node) + first - node
         return self._model.at(slice(row, row + count))
 
     def rotation(self, time_ns: int) -> tuple[Floats, Floats]:
-        """The matrix from the GCRS to the ITRS, and the Earth's angular velocity."""
+        """Return the matrix from the GCRS to the ITRS, and the Earth's angular velocity."""
         node = nearest_node(time_ns)
         row = self._row(node)
         rotation = self._model.rotation
@@ -99,17 +99,17 @@ class Tables:
         return _turned(rotation.to_terrestrial[row], spin_rad_s, later_s), spin_rad_s
 
     def origin_m(self, time_ns: int) -> Floats:
-        """The crust-fixed origin from the centre of mass. It moves 0.01 mm in a step."""
+        """Return the crust-fixed origin from the centre of mass. It moves 0.01 mm in a step."""
         row = self._row(nearest_node(time_ns))
         return np.asarray(self._model.rotation.origin_m[row])
 
     def sun_m(self, time_ns: int) -> Floats:
-        """Earth-fixed, as an array of one."""
+        """Return the Sun's Earth-fixed position at the nearest node, as an array of one."""
         row = self._row(nearest_node(time_ns))
         return self._sun_m[row : row + 1]
 
     def transmitters(self, tracks: Tracks, received_ns: int) -> Transmitters:
-        """The satellites at about the time when they sent what was received at this instant."""
+        """Return the records' transmitters at about the time when they sent what arrives then."""
         node = nearest_node(received_ns)
         row = self._row(node)
         combination = tracks.combination
@@ -179,7 +179,7 @@ class Tables:
         for pattern, rows in transmitters.antennas:
             key = pattern.variation_m.tobytes() + pattern.zenith_deg.tobytes()
             calibration[rows] = distinct.setdefault(key, (len(distinct), pattern))[0]
-        return _Constellation(transmitters, [own for _, own in distinct.values()], calibration)
+        return _Constellation(transmitters, [kept for _, kept in distinct.values()], calibration)
 
 
 def _everywhere(
