@@ -33,7 +33,7 @@ if TYPE_CHECKING:
         Records,
         SatelliteState,
     )
-    from pod_engine.result import Estimate, InputRecord, Result, Series, Statistic
+    from pod_engine.result import InputRecord, ParameterEstimate, Result, Series, Statistic
     from pod_engine.runs.calibrating import calibrate
     from pod_engine.runs.live import RealtimeFilter
     from pod_engine.runs.output import write_result
@@ -48,7 +48,6 @@ if TYPE_CHECKING:
 __all__ = [
     "Diagnostic",
     "EpochSolution",
-    "Estimate",
     "Event",
     "Force",
     "InputError",
@@ -56,6 +55,7 @@ __all__ = [
     "InputRecord",
     "Orbit",
     "Parameter",
+    "ParameterEstimate",
     "Quality",
     "RangeSample",
     "RealtimeFilter",
@@ -87,7 +87,7 @@ __all__ = [
 _MODULES = {
     "Diagnostic": "diagnostics",
     "EpochSolution": "methods.realtime.epochs",
-    "Estimate": "result",
+    "ParameterEstimate": "result",
     "Event": "methods.realtime.epochs",
     "Force": "dynamics.user_forces",
     "InputFile": "formats.contents",

@@ -22,11 +22,11 @@ _MOST_LISTED, _MOST_NAMED = 30, 6
 Found = TypeVar("Found")
 
 
-class Estimate(NamedTuple):
+class ParameterEstimate(NamedTuple):
     """An estimated `value` with its formal error `sigma`, a standard deviation in the same unit.
 
     Example:
-        >>> value, sigma = Estimate(1.02, 0.03)
+        >>> value, sigma = ParameterEstimate(1.02, 0.03)
     """
 
     value: float
@@ -295,13 +295,15 @@ class Result:
         fleet = Fleet(self.spacecraft, simulated=self.simulated)
         return "/".join(fleet.name(part) if fleet.find(part) else part for part in name.split("/"))
 
-    def force_parameter(self, name: str, satellite: str = "", force: str = "") -> Estimate:
+    def force_parameter(self, name: str, satellite: str = "", force: str = "") -> ParameterEstimate:
         """Return the estimate of a parameter of one of your forces; a filter's is its last.
 
         Name the `satellite` or the `force` if the parameter's name alone is not enough.
         """
-        found: dict[tuple[str, ...], Estimate] = {
-            (table.subject, str(of_force), str(parameter)): Estimate(float(value), float(sigma))
+        found: dict[tuple[str, ...], ParameterEstimate] = {
+            (table.subject, str(of_force), str(parameter)): ParameterEstimate(
+                float(value), float(sigma)
+            )
             for table in self.series
             if table.name == FORCE_PARAMETERS
             for of_force, parameter, value, sigma in zip(

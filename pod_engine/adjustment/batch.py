@@ -11,8 +11,8 @@ from pod_engine.adjustment.receiver_rows import PassUnknowns, ReceiverFit, Recei
 from pod_engine.arcs.settings import NoiseSettings
 from pod_engine.arrays import Floats
 from pod_engine.estimation.equations import Equations, Unknowns
+from pod_engine.estimation.gauss_markov import GaussMarkovNoise
 from pod_engine.estimation.least_squares import Estimate, solve_least_squares
-from pod_engine.estimation.slow_errors import SlowErrors
 from pod_engine.estimation.variance_components import Priors, Sigma
 from pod_engine.gnss.antennas import ANTENNA_AXES, antenna_directions
 from pod_engine.gnss.signals.combinations import PHASE_NOISE
@@ -90,7 +90,7 @@ class Adjustment:
         if sigma.value == 0:
             return
         tracks = [(own.arc.measurements.tracks, own.records) for own in receivers]
-        errors = SlowErrors(
+        errors = GaussMarkovNoise(
             self.unknowns,
             np.concatenate([own.transmitter[records] for own, records in tracks]),
             np.concatenate([own.geometry.time_s for own in receivers]),
@@ -180,7 +180,7 @@ class Adjustment:
                 probed=len(observed) + len(priors),
             )
             residuals = estimate.residuals[len(self.constraints) :]
-            changes = [self.priors.learn(estimate)]
+            changes = [self.priors.reestimate(estimate)]
             for index, (sigma, rows) in enumerate(zip(sigmas, observed, strict=True)):
                 own, is_code, used = (
                     self._thinned[self.coarse_step_s][index // 2],
@@ -191,7 +191,7 @@ class Adjustment:
                 caution = own.noise.code_caution[own.records] if is_code else 1.0
                 scores = residuals[index] * np.sqrt(share * rows.weight) * caution
                 redundancy = share * (1 - rows.weight * estimate.row_variances[index])
-                changes.append(sigma.learn(scores[used], redundancy[used]) * (not is_code))
+                changes.append(sigma.reestimate(scores[used], redundancy[used]) * (not is_code))
             if max(changes) < _SETTLED:
                 return
 

@@ -46,7 +46,7 @@ class ReceiverRows:
     records: Integers
     orbit: OrbitTerms
     geometry: Equations
-    """The terms beside the orbit's. Its misfit is what the orbit model adds to the records' own."""
+    """The terms beside the orbit's. Its `prefit` is what the orbit model adds to the records'."""
     clock_columns: Columns
     """For each epoch."""
     extra_variance_m2: Floats
@@ -80,7 +80,7 @@ class ReceiverRows:
         """Add an unknown for each pass as it now is."""
         data = self.arc.measurements
         used = data.phase_used.astype(float)
-        means_m = group_means(data.passes, data.phase_misfit_m, used, data.pass_count)
+        means_m = group_means(data.passes, data.phase_prefit_m, used, data.pass_count)
         return PassUnknowns(unknowns.add(data.pass_count), np.nan_to_num(means_m))
 
     def equations(self, ambiguities: PassUnknowns) -> list[Equations]:
@@ -91,10 +91,10 @@ class ReceiverRows:
         code = replace(phase, columns=phase.columns[:, :-1], partials=phase.partials[:, :-1])
         if self.code_terms.columns.size:
             code = code.with_terms(self.code_terms.columns, self.code_terms.partials)
-        misfits_m, weights = self._misfits_m(ambiguities), self._weights(self._sigmas_m())
+        prefits_m, weights = self._prefits_m(ambiguities), self._weights(self._sigmas_m())
         return [
-            replace(rows, misfit=misfit_m, weight=weight)
-            for rows, misfit_m, weight in zip((phase, code), misfits_m, weights, strict=True)
+            replace(rows, prefit=prefit_m, weight=weight)
+            for rows, prefit_m, weight in zip((phase, code), prefits_m, weights, strict=True)
         ]
 
     def with_orbit(self, rows: Equations) -> Equations:
@@ -116,7 +116,7 @@ class ReceiverRows:
         epoch, sigmas_m = data.tracks.epoch[self.records], self._sigmas_m()
         moved_m = rotate(self.orbit.partials, values[self.orbit.columns])
         nearer_m = dot(data.modelled.direction, moved_m.take(data.tracks.epoch, 0))[self.records]
-        residuals_m = self._misfits_m(ambiguities) + (nearer_m - self.geometry.fitted(values))
+        residuals_m = self._prefits_m(ambiguities) + (nearer_m - self.geometry.fitted(values))
         residuals_m[0] -= np.append(values[ambiguities.columns], 0.0)[data.passes[self.records]]
         residuals_m[1] -= dot(values[self.code_terms.columns], self.code_terms.partials)
         weights, epochs = self._weights(sigmas_m), len(self.clock_columns)
@@ -131,7 +131,7 @@ class ReceiverRows:
         per_record = np.full((4, len(data.tracks)), np.nan)
         for whole, own in zip(per_record, (*residuals_m, *sigmas_m), strict=True):
             whole[self.records] = own
-        per_record[0, data.passes < 0] = per_record[1, np.isnan(data.code_misfit_m)] = np.nan
+        per_record[0, data.passes < 0] = per_record[1, np.isnan(data.code_prefit_m)] = np.nan
         clock_m += data.receiver_clock_m + values[self.clock_columns]
         phase_m, code_m, phase_sigma_m, code_sigma_m = per_record
         return ReceiverFit(
@@ -145,13 +145,13 @@ class ReceiverRows:
             self.noise,
         )
 
-    def _misfits_m(self, ambiguities: PassUnknowns) -> Floats:
+    def _prefits_m(self, ambiguities: PassUnknowns) -> Floats:
         data, records = self.arc.measurements, self.records
         offset_m = np.append(ambiguities.offset_m, 0.0)[data.passes[records]]
         observed_m = np.array(
-            [data.phase_misfit_m[records] - offset_m, data.code_misfit_m[records]]
+            [data.phase_prefit_m[records] - offset_m, data.code_prefit_m[records]]
         )
-        observed_m += self.geometry.misfit
+        observed_m += self.geometry.prefit
         observed_m[np.isnan(observed_m)] = 0.0
         return observed_m
 

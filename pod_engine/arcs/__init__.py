@@ -1,1 +1,1 @@
-"""From a receiver's records to screened misfits along an approximate orbit."""
+"""From a receiver's records to screened prefit residuals along an approximate orbit."""

@@ -1,4 +1,4 @@
-"""From a receiver's raw tracks to screened misfits: the first steps of every batch method."""
+"""From a receiver's tracks to screened prefit residuals: the first steps of every batch method."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -46,14 +46,14 @@ _STRAY_M = 10.0  # an error in the height goes with one as large in the clock
 
 @dataclass(frozen=True)
 class Arc:
-    """One satellite's measurements, as misfits against its approximate orbit."""
+    """One satellite's measurements, with the approximate orbit and attitude that they refer to."""
 
     receiver: Receiver
     approximate: Trajectory
     attitude: BodyAttitude
     measurements: Measurements
     position_m: Floats
-    """For each epoch: the approximate GCRS position that the misfits refer to."""
+    """For each epoch: the approximate GCRS position that the prefit residuals refer to."""
     to_terrestrial: Floats
     output_gps: Times
     """The epochs of the orbit to be written."""
@@ -301,7 +301,7 @@ def _received_times(own: _Located, orbit: Trajectory, earth: EarthModels) -> Tim
         rows = np.flatnonzero(np.isin(tracks.epoch, doubtful))
         which = np.searchsorted(doubtful, tracks.epoch[rows])
         range_m = geometric_range_m(own.transmitters.position_m[rows], fixed_m[which])
-        misfit_m = tracks.combined_code_m()[rows] + own.transmitters.clock_m[rows] - range_m
-        better_m = group_medians(which, misfit_m, len(doubtful))
+        prefit_m = tracks.combined_code_m()[rows] + own.transmitters.clock_m[rows] - range_m
+        better_m = group_medians(which, prefit_m, len(doubtful))
         clock_m[doubtful] = np.where(np.isnan(better_m), clock_m[doubtful], better_m)
     return add_seconds(tags, -clock_m / SPEED_OF_LIGHT_M_S)

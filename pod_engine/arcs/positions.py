@@ -54,7 +54,7 @@ class PositionArc:
         """For each position: the time since the grid's origin."""
         return seconds_since(self.time_gps, self.approximate.grid.origin)
 
-    def misfit_m(self, orbit: Trajectory) -> Floats:
+    def prefit_m(self, orbit: Trajectory) -> Floats:
         """The positions minus an orbit: radial, along and cross."""
         return rotate(self.axes, self.position_m - orbit.at(self.time_gps)[0])
 

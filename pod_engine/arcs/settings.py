@@ -45,7 +45,7 @@ class NoiseSettings(ElevationWeighting):
 
 
 class ObservationSettings(Settings):
-    """What every method needs to turn observations into misfits."""
+    """What every method needs to turn observations into prefit residuals."""
 
     flight_direction: FlightDirection = setting(
         "auto", "Where +X points when there are no attitude data; auto looks at the partner"

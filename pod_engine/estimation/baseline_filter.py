@@ -40,7 +40,7 @@ class BaselineRanges:
     """The prefit residual of each epoch's inter-satellite range; NaN where there is none."""
 
     partials: Floats
-    misfit_m: Floats
+    prefit_m: Floats
     sigma_m: float
 
 
@@ -66,7 +66,7 @@ def filter_baseline(
         np.stack([differences.code_m, differences.phase_m]),
         np.stack([differences.code_sigma_m, differences.phase_sigma_m]) ** -2.0,
         np.ascontiguousarray(ranges.partials),
-        ranges.misfit_m,
+        ranges.prefit_m,
         ranges.sigma_m**2,
     )
 
@@ -81,7 +81,7 @@ def _run(
     observed: Floats,
     weights: Floats,
     range_partials: Floats,
-    range_misfit: Floats,
+    range_prefit: Floats,
     range_variance: float,
 ) -> tuple[Floats, Floats, Floats]:
     epochs = len(starts) - 1
@@ -118,10 +118,10 @@ def _run(
                 mean += difference * weight / total
                 for i in range(size):
                     mean_design[i] += design[i] * weight / total
-        if np.isfinite(range_misfit[epoch]):
+        if np.isfinite(range_prefit[epoch]):
             for i in range(size):
                 design[i] = range_partials[epoch, i] if i < 3 else 0.0
-            _update(state, covariance, design, range_misfit[epoch], range_variance, gain)
+            _update(state, covariance, design, range_prefit[epoch], range_variance, gain)
 
         for axis in range(3):
             baseline[epoch, axis], variance[epoch, axis] = state[axis], covariance[axis, axis]

@@ -35,16 +35,17 @@ class Unknowns:
 
 @dataclass(frozen=True)
 class Equations:
-    """Rows `sum(partials * unknowns[columns]) = misfit`.
+    """Rows of an adjustment: `sum(partials * unknowns[columns]) = prefit`, each with its weight.
 
-    `time_s` sets the order of elimination: the cost is low when each unknown's rows are close in
-    time. A row of weight 0 changes nothing, but gets a residual and a variance like any other.
+    `prefit` is the observed value less the computed one. `time_s` sets the order of elimination:
+    the cost is low when each unknown's rows are close in time. A row of weight 0 changes nothing,
+    but gets a residual and a variance like any other.
     """
 
     time_s: Floats
     columns: Columns
     partials: Floats
-    misfit: Floats
+    prefit: Floats
     weight: Floats
 
     def __len__(self) -> int:
@@ -76,7 +77,7 @@ class Equations:
             self.time_s[rows],
             self.columns[rows],
             self.partials[rows],
-            self.misfit[rows],
+            self.prefit[rows],
             self.weight[rows],
         )
 

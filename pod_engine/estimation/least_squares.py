@@ -39,7 +39,7 @@ def solve_least_squares(
     With `variances`, the unknowns get theirs, and so do the rows of the last `probed` blocks.
     """
     columns, partials, blocks = _packed(blocks)
-    misfit = np.concatenate([block.misfit for block in blocks])
+    prefit = np.concatenate([block.prefit for block in blocks])
     weight = np.concatenate([block.weight for block in blocks])
     widths = np.repeat([b.columns.shape[1] for b in blocks], [len(b) for b in blocks])
     starts = np.r_[0, np.cumsum(widths)]
@@ -51,10 +51,10 @@ def solve_least_squares(
     values, unknown_variances = np.zeros(len(prior)), 1 / prior
     rows = (order, starts, columns, partials)
     plan = (slot, leaving, left_after)
-    _eliminate(*rows, misfit, weight, prior, *plan, factors, values, unknown_variances)
+    _eliminate(*rows, prefit, weight, prior, *plan, factors, values, unknown_variances)
     _substitute(slot, leaving, factors, values)
     splits = np.cumsum([len(block) for block in blocks])[:-1]
-    residuals = [block.misfit - block.fitted(values) for block in blocks]
+    residuals = [block.prefit - block.fitted(values) for block in blocks]
     if not variances:
         return Estimate(values, residuals, np.empty(0), [])
     unprobed = len(blocks) - probed
@@ -121,7 +121,7 @@ def _eliminate(
     starts: Integers,
     columns: Columns,
     partials: Floats,
-    misfit: Floats,
+    prefit: Floats,
     weight: Floats,
     prior: Floats,
     slot: Integers,
@@ -147,7 +147,7 @@ def _eliminate(
                     used += 1
             for i in range(used):
                 weighted, place = weight[row] * terms[i], places[i]
-                right[place] += weighted * misfit[row]
+                right[place] += weighted * prefit[row]
                 half[place, place] += 0.5 * weighted * terms[i]
                 for j in range(i):
                     half[place, places[j]] += weighted * terms[j]

@@ -44,7 +44,7 @@ class PassBiases:
         return bool(np.cos(2 * np.pi * judged).mean() > max(expected, by_chance))
 
 
-def calibrate_biases(
+def estimate_cycle_biases(
     cycles: Floats,
     transmitter: Integers,
     time_s: Floats,

@@ -32,7 +32,7 @@ class Sigma:
         """Return the given value as one that is kept, or else `expected` as a first estimate."""
         return cls(expected if given is None else given, expected, given is not None, most)
 
-    def learn(self, scores: Floats, redundancy: Floats) -> float:
+    def reestimate(self, scores: Floats, redundancy: Floats) -> float:
         """Estimate the value anew from a group's residuals, and return the change of its logarithm.
 
         `scores` are the residuals over their present standard deviation. Gross ones are clipped.
@@ -62,7 +62,7 @@ class Priors:
             unknowns.sigma[columns] = np.sqrt(sigma.value**2 + known)
         return [rows.weighted(sigma.value**-2) for sigma, rows in self.on_rows]
 
-    def learn(self, estimate: Estimate) -> float:
+    def reestimate(self, estimate: Estimate) -> float:
         """Estimate each constraint's size anew, and return the largest change of a logarithm.
 
         The estimate must have variances, and its last blocks must be those that `apply` returned.
@@ -72,7 +72,9 @@ class Priors:
             total = sigma.value**2 + known
             share = sigma.value**2 / total
             scores = estimate.values[columns] * np.sqrt(share / total)
-            changes.append(sigma.learn(scores, share * (1 - estimate.variances[columns] / total)))
+            changes.append(
+                sigma.reestimate(scores, share * (1 - estimate.variances[columns] / total))
+            )
         by_sigma: dict[int, list[tuple[Floats, Floats]]] = {}
         for back, (sigma, rows) in enumerate(reversed(self.on_rows), 1):
             weight = rows.weight / sigma.value**2
@@ -80,5 +82,5 @@ class Priors:
             redundancy = 1 - weight * estimate.row_variances[-back]
             by_sigma.setdefault(id(sigma), []).append((scores, redundancy))
         for key, sigma in {id(sigma): sigma for sigma, _ in self.on_rows}.items():
-            changes.append(sigma.learn(*np.hstack(by_sigma[key])))
+            changes.append(sigma.reestimate(*np.hstack(by_sigma[key])))
         return max(changes)

@@ -80,7 +80,7 @@ def report_html(result: Result) -> bytes:
         tab_notes(result.statistics),
     )
 
-    figures = _table(*headline_table(result.statistics), "headline")
+    figures = headline_html(result)
     tabs[OVERVIEW] = figures + notes_html(result.diagnostics) + tabs[OVERVIEW]
     tabs["Details"] = _statistics(main_statistics(result.statistics)) + _details(result)
     buttons = "".join(

@@ -104,7 +104,7 @@ class ReceiverAntenna:
     """
 
     spacecraft: Spacecraft
-    phase_map: Antenna | None = None
+    phase_pcv: Antenna | None = None
     code_map: Antenna | None = None
     others: tuple["ReceiverAntenna", ...] = ()
     """The receiver's further antennas, in the order of `Tracks.antenna`."""
@@ -131,6 +131,6 @@ class ReceiverAntenna:
         """The spacecraft has one offset for the upper bands and one for the lower."""
         upper = band.frequency_hz > (L1.frequency_hz + L2.frequency_hz) / 2
         offset_m = np.array(self.spacecraft.antenna_l1_m if upper else self.spacecraft.antenna_l2_m)
-        if self.phase_map is not None:
-            offset_m = offset_m + band_pattern(self.phase_map, band).offset_m @ self.axes
+        if self.phase_pcv is not None:
+            offset_m = offset_m + band_pattern(self.phase_pcv, band).offset_m @ self.axes
         return offset_m

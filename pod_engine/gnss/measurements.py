@@ -1,4 +1,4 @@
-"""One receiver's observations minus their model, and which of them are in use."""
+"""One receiver's prefit residuals (observed less modelled), and which of them are in use."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
@@ -18,17 +18,20 @@ from pod_engine.gnss.tracks import Tracks
 
 @dataclass
 class Measurements:
-    """One row for each record of the tracks, unless noted. Editing changes it in place."""
+    """The prefit residuals of a receiver's records, with their passes and rejections.
+
+    Arrays have a row for each record of the tracks, unless noted. Editing changes them in place.
+    """
 
     tracks: Tracks
     received_gps: Times
     """For each epoch: its tag less the receiver's clock."""
     receiver_clock_m: Floats
-    """For each epoch; approximate, and already taken out of the misfits."""
+    """For each epoch; approximate, and already taken out of the prefit residuals."""
     modelled: Modelled
     transmitter_clock: ClockValues
-    code_misfit_m: Floats
-    phase_misfit_m: Floats
+    code_prefit_m: Floats
+    phase_prefit_m: Floats
     code_reasons: Reasons
     phase_reasons: Reasons
     passes: Integers
@@ -53,12 +56,12 @@ class Measurements:
 
     @property
     def leading_reasons(self) -> Reasons:
-        """Of what places the orbit: the phase, unless there is only code."""
+        """Why the observation that places the orbit is not used: the phase, or else the code."""
         return self.code_reasons if self.tracks.is_code_only else self.phase_reasons
 
     @property
     def leading(self) -> Flags:
-        """The records that have it in use."""
+        """Which records have the observation that places the orbit in use."""
         return np.asarray(self.leading_reasons == Reason.USED)
 
     @property
@@ -68,24 +71,24 @@ class Measurements:
         return bool(2 * dual.sum() > self.leading.sum())
 
     def noise_factors(self, weights: ElevationWeighting, rows: Integers) -> tuple[Floats, Floats]:
-        """For some records: the factors on the phase's and the code's standard deviation."""
+        """Return the factors on the standard deviations of some records' phase and code."""
         factor = weights.elevation_factor(self.modelled.elevation_deg[rows])
         combination = self.tracks.combination[rows]
         return factor * PHASE_NOISE[combination], factor * CODE_NOISE[combination]
 
     def of_passes(self, values: Integers) -> Integers:
-        """For each pass, what all its records have alike, such as the transmitter."""
+        """Return for each pass the value that all its records share, such as the transmitter."""
         shared, members = np.zeros(self.pass_count, np.int64), self.passes >= 0
         shared[self.passes[members]] = values[members]
         return shared
 
     def in_pass_order(self) -> Integers:
-        """The rows of the phases in use, by pass and then by time."""
+        """Return the rows of the phases in use, by pass and then by time."""
         rows = np.flatnonzero(self.phase_used)
         return rows[np.argsort(self.passes[rows], kind="stable")]
 
     def pass_spans_s(self, origin: np.datetime64) -> tuple[Floats, Floats]:
-        """The time of each pass's first and last phase in use; NaN for a pass with none."""
+        """Return the times of each pass's first and last phase in use; NaN for one with none."""
         rows = np.flatnonzero(self.phase_used)
         elapsed_s = seconds_since(self.received_gps, origin)[self.tracks.epoch[rows]]
         first_s, last_s = np.full((2, self.pass_count), np.nan)
@@ -110,7 +113,7 @@ class Measurements:
             reject(reasons, faulty, Reason.FAULTY_GPS_SATELLITE)
 
     def split_passes(self, rows: Integers, test: str) -> None:
-        """Start a new pass at each of the rows."""
+        """Start a new pass at each of the rows, and count them as slips that `test` found."""
         self.slips[test] = self.slips.get(test, 0) + len(rows)
         members = np.flatnonzero(self.passes >= 0)
         members = members[np.argsort(self.passes[members], kind="stable")]
@@ -118,7 +121,7 @@ class Measurements:
         self.passes[members] = np.cumsum(starts | np.isin(members, rows)) - 1
 
     def drop_short_passes(self, shortest_s: float) -> None:
-        """A pass of one record is always too short."""
+        """Reject the phases of each pass that is shorter than that, or has only one record."""
         passes = self.passes[self.phase_used]
         records = np.bincount(passes, minlength=self.pass_count + 1)
         steps_s = self.sampling_s()[self.tracks.epoch[self.phase_used]]
@@ -126,10 +129,10 @@ class Measurements:
         reject(self.phase_reasons, short[self.passes], Reason.SHORT_PASS)
 
     def sampling_s(self) -> Floats:
-        """For each epoch: the usual step around it. A file may change its rate."""
+        """Return the usual step around each epoch. A file may change its rate."""
         tags = self.tracks.epoch_tags
         return running_median(np.append(np.nan, seconds_since(tags[1:], tags[:-1])), 4)
 
     def satellites_per_epoch(self) -> Integers:
-        """How many phases are in use; or codes, if there is nothing else."""
+        """Return how many phases each epoch has in use; or codes, if there is nothing else."""
         return np.bincount(self.tracks.epoch[self.leading], minlength=len(self.received_gps))

@@ -86,7 +86,7 @@ def model_observations(
     around_deg = np.degrees(np.arctan2(seen[:, 0], seen[:, 1]))
     for pattern, rows in transmitters.antennas:
         phase_m[rows] += variation_m(pattern, nadir_deg[rows], around_deg[rows])
-    for calibration, modelled_m in ((antenna.phase_map, phase_m), (antenna.code_map, code_m)):
+    for calibration, modelled_m in ((antenna.phase_pcv, phase_m), (antenna.code_map, code_m)):
         if calibration is not None:
             for index in np.flatnonzero(np.bincount(combination)):
                 combined = combination == index

@@ -41,15 +41,15 @@ def screen(
     `modelled` is their model along an approximate orbit, and `received_gps` each epoch's true time.
     """
     tracks = follow_clock_jumps(tracks)
-    code_misfit_m = tracks.combined_code_m() - modelled.code_m
-    phase_misfit_m = tracks.combined_phase_m() - modelled.phase_m
-    phase_misfit_m -= (
+    code_prefit_m = tracks.combined_code_m() - modelled.code_m
+    phase_prefit_m = tracks.combined_phase_m() - modelled.phase_m
+    phase_prefit_m -= (
         continuous_wind_up_cycles(tracks, modelled) * NARROW_LANE_M[tracks.combination]
     )
     epochs = len(received_gps)
-    clock_m = group_medians(tracks.epoch, code_misfit_m, epochs)
+    clock_m = group_medians(tracks.epoch, code_prefit_m, epochs)
     clock_m, realigned = _check_clock_by_phase(
-        tracks, clock_m, phase_misfit_m, settings.code_outlier_m
+        tracks, clock_m, phase_prefit_m, settings.code_outlier_m
     )
 
     def first_reasons(observed_m: Floats) -> np.ndarray:
@@ -66,15 +66,15 @@ def screen(
         clock_m,
         modelled,
         transmitters.clock,
-        code_misfit_m - clock_m[tracks.epoch],
-        phase_misfit_m - clock_m[tracks.epoch],
+        code_prefit_m - clock_m[tracks.epoch],
+        phase_prefit_m - clock_m[tracks.epoch],
         first_reasons(tracks.code_m),
         first_reasons(tracks.phase_m),
         np.full(len(tracks), -1),
     )
     if measurements.code_used.any():
-        noise_m = robust_sigma(measurements.code_misfit_m[measurements.code_used])
-        outlier = np.abs(measurements.code_misfit_m) > max(settings.code_outlier_m, 4 * noise_m)
+        noise_m = robust_sigma(measurements.code_prefit_m[measurements.code_used])
+        outlier = np.abs(measurements.code_prefit_m) > max(settings.code_outlier_m, 4 * noise_m)
         reject(measurements.code_reasons, outlier, Reason.OUTLIER)
     if measurements.phase_used.any():
         _find_passes(measurements, realigned, settings, weights)
@@ -104,11 +104,11 @@ def follow_clock_jumps(tracks: Tracks) -> Tracks:
 
 
 def _check_clock_by_phase(
-    tracks: Tracks, clock_m: Floats, phase_misfit_m: Floats, outlier_m: float
+    tracks: Tracks, clock_m: Floats, phase_prefit_m: Floats, outlier_m: float
 ) -> tuple[Floats, Flags]:
     """Return the clock, corrected where most codes were wrong, and where all phases start anew."""
     rows, linked = _by_satellite(tracks)
-    change_m = slips.differences((phase_misfit_m - clock_m[tracks.epoch])[rows], linked)
+    change_m = slips.differences((phase_prefit_m - clock_m[tracks.epoch])[rows], linked)
     level_m = np.cumsum(np.nan_to_num(group_medians(tracks.epoch[rows], change_m, len(clock_m))))
     steady_m = running_median(level_m, 3)
     corrected_m = np.where(
@@ -147,7 +147,7 @@ def _find_passes(
     # With one frequency, the phase itself shows a slip far better than its mean with the code.
     single = ~IS_DUAL[tracks.combination[rows]]
     divergence_m = np.where(single, tracks.code_m[rows, 0] - tracks.phase_m[rows, 0], 0.0)
-    raw_m = data.phase_misfit_m[rows] - divergence_m / 2
+    raw_m = data.phase_prefit_m[rows] - divergence_m / 2
     if single.any():
         wild = slips.code_spikes(divergence_m[single], np.cumsum(~linked)[single])
         reject(data.phase_reasons, rows[single][wild], Reason.OUTLIER)

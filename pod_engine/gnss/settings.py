@@ -23,7 +23,7 @@ class ScreeningSettings(Settings):
         5.0, "Lowest elevation in the antenna's frame", unit="deg", advanced=False, ge=-20, le=45
     )
     code_outlier_m: float = setting(
-        5.0, "Largest code misfit against the approximate orbit", unit="m", ge=0.5, le=1000
+        5.0, "Largest code residual against the approximate orbit", unit="m", ge=0.5, le=1000
     )
     geometry_free_slip_m: float = setting(
         0.15,

@@ -56,7 +56,7 @@ def _solve_epochs(
     epochs = len(starts) - 1
     states, dilution = np.full((epochs, 4), np.nan), np.full(epochs, np.nan)
     checked = np.zeros(epochs, np.bool_)
-    design, misfit = np.ones((len(code_m), 4)), np.empty(len(code_m))
+    design, prefit = np.ones((len(code_m), 4)), np.empty(len(code_m))
     state, cofactor, right = np.zeros(4), np.empty((4, 4)), np.empty(4)
     for epoch in range(epochs):
         first, stop = starts[epoch], starts[epoch + 1]
@@ -68,11 +68,11 @@ def _solve_epochs(
                 x, y, z = sender_m[row, 0], sender_m[row, 1], sender_m[row, 2]
                 distance = np.sqrt((x - state[0]) ** 2 + (y - state[1]) ** 2 + (z - state[2]) ** 2)
                 sagnac = EARTH_ROTATION_RAD_S * (x * state[1] - y * state[0]) / SPEED_OF_LIGHT_M_S
-                misfit[row] = code_m[row] - distance - sagnac - state[3]
+                prefit[row] = code_m[row] - distance - sagnac - state[3]
                 for axis in range(3):
                     design[row, axis] = (state[axis] - sender_m[row, axis]) / distance
                 for i in range(4):
-                    right[i] += design[row, i] * misfit[row]
+                    right[i] += design[row, i] * prefit[row]
                     for j in range(4):
                         cofactor[i, j] += design[row, i] * design[row, j]
                 used += 1
@@ -94,7 +94,7 @@ def _solve_epochs(
                     for i in range(4):
                         for j in range(4):
                             redundancy -= design[row, i] * cofactor[i, j] * design[row, j]
-                    size = abs(misfit[row]) / np.sqrt(max(redundancy, 1e-3))
+                    size = abs(prefit[row]) / np.sqrt(max(redundancy, 1e-3))
                     if size > largest:
                         worst, largest = row, size
             if worst < 0:

@@ -47,14 +47,14 @@ def geometry_free_slips(
     return slips
 
 
-def without_clock_m(misfit_m: Floats, epoch: Integers, linked: Flags) -> Floats:
+def without_clock_m(prefit_m: Floats, epoch: Integers, linked: Flags) -> Floats:
     """Return prefit phase residuals less the receiver's clock, which leaves each a smooth curve.
 
     The clock comes from second differences, in which the transmitters' ionospheres hardly differ.
     """
-    second_difference_m = differences(differences(misfit_m, linked), linked)
+    second_difference_m = differences(differences(prefit_m, linked), linked)
     common_m = np.nan_to_num(group_medians(epoch, second_difference_m, int(epoch.max()) + 1))
-    return np.asarray(misfit_m - np.cumsum(np.cumsum(common_m))[epoch])
+    return np.asarray(prefit_m - np.cumsum(np.cumsum(common_m))[epoch])
 
 
 def code_spikes(code_less_phase_m: Floats, passes: Integers) -> Flags:

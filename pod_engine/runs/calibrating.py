@@ -144,7 +144,7 @@ def calibrate_arc(
         inputs = replace(inputs, receivers=tuple(receivers))
         equations, findings = arc_equations(inputs, estimate, settings)
     receiver = receivers[0]
-    if receiver.antenna.phase_map is not None:
+    if receiver.antenna.phase_pcv is not None:
         choice.diagnostics.append(
             Diagnostic.note(
                 "calibration-replaced",

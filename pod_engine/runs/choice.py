@@ -91,7 +91,7 @@ class Choice:
             self.attitude(name, alone),
             dict(skipped),
             tuple(file.content for file in observed[0]),
-            aimed=self.fleet.is_aimed(name),
+            aimed=self.fleet.has_boresight(name),
         )
 
     def antenna(self, name: str, antenna_type: str, start: np.datetime64) -> ReceiverAntenna:
@@ -148,7 +148,7 @@ class Choice:
 
     def _with_measured_offsets(self, spacecraft: Spacecraft) -> Spacecraft:
         """A VGN1B file overrides the catalogue, but not the user's own definition."""
-        if self.fleet.is_own(spacecraft.name):
+        if self.fleet.is_user_defined(spacecraft.name):
             return spacecraft
         for file in latest_first(self.files.antenna_offsets):
             offsets = file.content

@@ -222,7 +222,9 @@ def unassessed_result(
     records, file_diagnostics, simulated = describe_inputs(list(files), choice.used_files)
     findings = Findings(diagnostics=file_diagnostics + choice.diagnostics)
     findings.extend(solution.findings)
-    if (own := choice.fleet.own) and not any(map(choice.fleet.is_own, evidence.spacecraft)):
+    if (own := choice.fleet.user_defined) and not any(
+        map(choice.fleet.is_user_defined, evidence.spacecraft)
+    ):
         findings.diagnostics.append(
             Diagnostic.caution(
                 "definition-unused",

@@ -109,8 +109,8 @@ def _fit(elements: Floats, target_m: Floats, gm: Floats) -> Floats:
             _positions_m(elements + s, gm) - _positions_m(elements - s, gm) for s in np.diag(steps)
         ]
         design = np.stack(slopes, axis=-1).reshape(len(elements), -1, len(steps)) / 2.0
-        misfit_m = (target_m - position_m).reshape(len(elements), -1)
-        elements = elements + steps * rotate(np.asarray(np.linalg.pinv(design)), misfit_m)
+        prefit_m = (target_m - position_m).reshape(len(elements), -1)
+        elements = elements + steps * rotate(np.asarray(np.linalg.pinv(design)), prefit_m)
     return elements
 
 

@@ -156,7 +156,7 @@ def _find_fixes(
 ) -> Fixes[Equations]:
     def solve(rows: Equations) -> tuple[Equations, Floats, Floats]:
         if len(rows) == 0:
-            return rows, rows.misfit, rows.misfit
+            return rows, rows.prefit, rows.prefit
         estimate = adjustment.try_rows([rows])
         return rows, estimate.residuals[-1], estimate.row_variances[0]
 

@@ -8,7 +8,7 @@ from pod_engine.adjustment.ambiguities.passes import NamedPasses
 from pod_engine.arrays import Flags, Floats
 from pod_engine.earth.time import add_seconds
 from pod_engine.estimation.integer_fixing import FixingSettings, fix_wide_lanes, overlaps
-from pod_engine.estimation.pass_biases import COHERENCE, PassBiases, calibrate_biases
+from pod_engine.estimation.pass_biases import COHERENCE, PassBiases, estimate_cycle_biases
 
 _DOUBTFUL_CYCLES = 0.35  # four times the scatter of sound passes; half a cycle is beyond it
 
@@ -76,7 +76,7 @@ def _biases(
         own = passes.take(rows)
         first, second, _ = overlaps(own, usable[rows])
         together_s = np.minimum(own.end_s[first], own.end_s[second]) - own.start_s[second]
-        found = calibrate_biases(
+        found = estimate_cycle_biases(
             cycles[rows], named.transmitter[rows], middle_s[rows], (first, second), together_s
         )
         bias[rows], held_out[rows] = found.bias_cycles, found.held_out_cycles

@@ -55,7 +55,7 @@ def map_equations(
 ) -> MapEquations:
     """One arc's equations, with a clock for each epoch and the rows' own unknowns eliminated.
 
-    The misfits are residuals, left by those unknowns' `values`.
+    Their `prefit` holds the residuals left by those unknowns' `values`.
     """
     from scipy import sparse  # slow to import, and only calibration needs it
     from scipy.sparse.linalg import splu
@@ -82,15 +82,15 @@ def map_equations(
     per_clock = sparse.diags_array(1 / (np.bincount(epoch, observations.weight) + 1e-12))
     normal = (design.T @ weighted - by_epoch.T @ per_clock @ by_epoch).tocsr()
     matrix = normal[:NODES, :NODES].toarray()
-    clocks = per_clock @ np.bincount(epoch, observations.weight * observations.misfit)
-    right, own_right = np.split(weighted.T @ (observations.misfit - clocks[epoch]), [NODES])
+    clocks = per_clock @ np.bincount(epoch, observations.weight * observations.prefit)
+    right, own_right = np.split(weighted.T @ (observations.prefit - clocks[epoch]), [NODES])
     if prior_sigma is not None and values is not None:
         own_right -= values / prior_sigma**2
         own = normal[NODES:, NODES:] + sparse.diags_array(prior)
         for block in constraints:
             rows = matrix_of(block.columns, block.partials, len(prior))
             own += rows.T @ sparse.diags_array(block.weight) @ rows
-            own_right += rows.T @ (block.weight * (block.misfit - block.fitted(values)))
+            own_right += rows.T @ (block.weight * (block.prefit - block.fitted(values)))
         coupled = np.flatnonzero(own.diagonal() > prior)
         across, own = normal[NODES + coupled][:, :NODES], own[coupled][:, coupled]
         factor = splu(

@@ -174,7 +174,7 @@ def _phase_equations(solved: DynamicFit, own: ReceiverFit, share: float) -> MapE
     observations = replace(
         geometry,
         columns=np.where(left_in, np.int32(NO_COLUMN), geometry.columns),
-        misfit=own.phase_residual_m[records],
+        prefit=own.phase_residual_m[records],
         weight=share / repeats / own.phase_sigma_m[records] ** 2,
     ).with_terms(unknowns.add(data.pass_count)[data.passes[records]], 1.0)
     return map_equations(

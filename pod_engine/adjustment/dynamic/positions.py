@@ -38,8 +38,8 @@ from pod_engine.dynamics.force_model import ForceModel, ForceSettings
 from pod_engine.dynamics.trajectory import Trajectory
 from pod_engine.earth.time import DAY_S, seconds_since, typical_step_s
 from pod_engine.estimation.equations import Equations, Unknowns
+from pod_engine.estimation.gauss_markov import GaussMarkovNoise
 from pod_engine.estimation.least_squares import Estimate, solve_least_squares
-from pod_engine.estimation.slow_errors import SlowErrors
 from pod_engine.estimation.variance_components import Priors, Sigma
 from pod_engine.settings import Settings, group, setting, with_defaults
 
@@ -139,10 +139,10 @@ class PositionFit:
         # A constant error along the track is an error of time, which no dynamics can show.
         self.offset_columns = self.unknowns.add(1, np.array([_OFFSET_M, 1e-6, _OFFSET_M]))[0]
         free_m, columns, partials = self.orbit.linearise(arc.time_gps)
-        partials, misfit_m = arc.axes @ partials, rotate(arc.axes, arc.position_m - free_m)
+        partials, prefit_m = arc.axes @ partials, rotate(arc.axes, arc.position_m - free_m)
         self._geometry = [
             Equations(
-                arc.elapsed_s, columns, partials[:, axis], misfit_m[:, axis], np.ones(len(kept))
+                arc.elapsed_s, columns, partials[:, axis], prefit_m[:, axis], np.ones(len(kept))
             ).with_terms(np.full(len(kept), offset), 1.0)
             for axis, offset in enumerate(self.offset_columns)
         ]
@@ -155,7 +155,7 @@ class PositionFit:
     def residual_m(self) -> Floats:
         """Less the orbit and the constant offset only: radial, along and cross."""
         values = self.estimate.values
-        return np.column_stack([rows.misfit - rows.fitted(values) for rows in self._geometry])
+        return np.column_stack([rows.prefit - rows.fitted(values) for rows in self._geometry])
 
     @property
     def exceeds_constraints(self) -> bool:
@@ -183,11 +183,11 @@ class PositionFit:
         for _ in range(_MOST_ROUNDS):
             self.estimate = estimate = self.solve(variances=True)
             before = self.components.logarithms
-            self._priors.learn(estimate)
+            self._priors.reestimate(estimate)
             for axis, sigma in enumerate(self.components.errors[0]):
                 scores = estimate.residuals[1 + axis] / sigma.value
                 redundancy = 1 - estimate.row_variances[axis] / sigma.value**2
-                sigma.learn(scores[self.kept], redundancy[self.kept])
+                sigma.reestimate(scores[self.kept], redundancy[self.kept])
             for sigmas, least_m in zip(self.components.errors, _LEAST_M, strict=True):
                 for sigma in sigmas:
                     # Nothing is known of their size beforehand.
@@ -209,7 +209,7 @@ class PositionFit:
         step_s, series = typical_step_s(self.arc.time_gps), np.zeros(len(rows), np.int64)
         for correlation_s, sigmas in zip(CORRELATIONS_S, self.components.errors[1:], strict=True):
             spacing_s = max(correlation_s / _NODES, 2 * step_s)
-            errors = SlowErrors(self.unknowns, series, rows.time_s, spacing_s, correlation_s)
+            errors = GaussMarkovNoise(self.unknowns, series, rows.time_s, spacing_s, correlation_s)
             self._priors.on_rows.append((sigmas[axis], errors.steps))
             rows = rows.with_terms(errors.columns, errors.partials)
         return rows
@@ -253,7 +253,7 @@ class _PositionFitter:
     def __init__(self, arc: PositionArc, model: ForceModel, settings: PositionFitSettings) -> None:
         self._arc, self._model, self._settings = arc, model, settings
         self._forces = self._forces_along(0, arc.approximate)
-        prefit_m = np.abs(arc.misfit_m(arc.approximate))
+        prefit_m = np.abs(arc.prefit_m(arc.approximate))
         self._scatter_m = np.maximum(1.4826 * np.median(prefit_m, axis=0), _LEAST_M[-1])
         self._near = (prefit_m <= _FIRST_SIGMAS * self._scatter_m).all(axis=1)
         # The approximate orbit is smooth, and misses good positions on both sides of a large burn.

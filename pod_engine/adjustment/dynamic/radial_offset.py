@@ -89,7 +89,7 @@ def _usual_m(arc: Arc) -> float:
 
 def _offset_in_pcv_m(arc: Arc) -> float:
     """Return the offset along the boresight that the phase centre variations amount to."""
-    if (antenna := arc.receiver.antenna.phase_map) is None:
+    if (antenna := arc.receiver.antenna.phase_pcv) is None:
         return 0.0
     pattern = next(iter(antenna.patterns.values()))
     seen = pattern.zenith_deg <= 80.0

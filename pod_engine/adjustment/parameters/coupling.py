@@ -96,9 +96,9 @@ def observe_ranges(
     baseline_m = second[0] - first[0]
     direction = baseline_m / norm(baseline_m)[:, None]
     segments, segment = np.unique(ranging.segment[rows], return_inverse=True)
-    misfit_m = ranging.range_m[rows] - dot(direction, baseline_m)
-    misfit_m -= group_means(segment, misfit_m, np.ones(len(rows)), len(segments))[segment]
-    _require_agreement(ranging, misfit_m, _APPROXIMATE_AGREEMENT_M)
+    prefit_m = ranging.range_m[rows] - dot(direction, baseline_m)
+    prefit_m -= group_means(segment, prefit_m, np.ones(len(rows)), len(segments))[segment]
+    _require_agreement(ranging, prefit_m, _APPROXIMATE_AGREEMENT_M)
     partials = np.hstack(
         [
             np.einsum("ni,nik->nk", sign * direction, end[2])
@@ -109,7 +109,7 @@ def observe_ranges(
         elapsed_s[rows],
         np.hstack([first[1], second[1]]),
         partials,
-        misfit_m,
+        prefit_m,
         np.full(len(rows), sigma_m**-2),
     )
     constants = adjustment.unknowns.add(len(segments))[segment]
@@ -122,14 +122,14 @@ def check_ranges(adjustment: Adjustment, ranging: Sequence[RangeObservations]) -
     values = adjustment.try_rows().values
     adjustment.ranges = ranges
     for own, rows in zip(ranging, ranges, strict=True):
-        residual_m = rows.misfit - rows.fitted(values)
+        residual_m = rows.prefit - rows.fitted(values)
         segments, segment = np.unique(rows.columns[:, -1], return_inverse=True)
         constant_m = group_medians(segment, residual_m, len(segments))
         _require_agreement(own, residual_m - constant_m[segment], _GPS_AGREEMENT_M)
 
 
-def _require_agreement(ranging: RangeObservations, misfit_m: Floats, limit_m: float) -> None:
-    if len(misfit_m) and (typical_m := float(np.median(np.abs(misfit_m)))) > limit_m:
+def _require_agreement(ranging: RangeObservations, prefit_m: Floats, limit_m: float) -> None:
+    if len(prefit_m) and (typical_m := float(np.median(np.abs(prefit_m)))) > limit_m:
         raise InputError(
             f"The ranging between {' and '.join(ranging.satellites)} differs from their GPS "
             f"baseline by {typical_m:.3g} m, apart from a constant. Check that it is theirs, in "

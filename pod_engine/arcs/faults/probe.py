@@ -43,13 +43,13 @@ class PhaseProbe:
             self.time_s[self._epoch],
             self._unknowns.add(len(epochs), np.full(4, 1e3))[own],
             np.column_stack([-toward, np.ones(len(rows))]),
-            data.code_misfit_m[rows],
+            data.code_prefit_m[rows],
             (weights.code_sigma_m * code_factor) ** -2.0,
         )
-        misfit_m = data.phase_misfit_m[rows]
+        prefit_m = data.phase_prefit_m[rows]
         self._phase = replace(
             self._code.with_terms(self._unknowns.add(data.pass_count)[passes], 1.0),
-            misfit=misfit_m - group_means(passes, misfit_m, weight, data.pass_count)[passes],
+            prefit=prefit_m - group_means(passes, prefit_m, weight, data.pass_count)[passes],
             weight=weight,
         )
         self._rate_m_s = -dot(toward, transmitters.velocity_m_s[rows])

@@ -53,11 +53,11 @@ def solve_with_time(tracks: Tracks, transmitters: Transmitters, wanted: Flags) -
         # From the Earth's centre, the time would run off before the place is found.
         timing = -dot(toward, velocity_m_s) * (iteration > 3)
         design = np.column_stack([-toward, np.ones(len(rows)), timing])
-        misfit_m = code_m[rows] - geometric_range_m(sender_m, state[own, :3]) - state[own, 3]
+        prefit_m = code_m[rows] - geometric_range_m(sender_m, state[own, :3]) - state[own, 3]
         normal = np.add.reduceat(design[:, :, None] * design[:, None], starts) + 1e-9 * np.eye(5)
-        right = np.add.reduceat(design * misfit_m[:, None], starts)
+        right = np.add.reduceat(design * prefit_m[:, None], starts)
         state += np.linalg.solve(normal, right[..., None])[..., 0]
-    rms_m = np.sqrt(np.bincount(own, misfit_m**2) / (np.bincount(own) - 5))
+    rms_m = np.sqrt(np.bincount(own, prefit_m**2) / (np.bincount(own) - 5))
     late_s = state[:, 4]
     # A transmitter's path bends by 0.3 m in a second squared.
     fits = (rms_m < _CODE_FIT_M + 0.1 * late_s**2) & (np.abs(late_s) < _FARTHEST_S)
@@ -82,7 +82,7 @@ def steps_s(data: Measurements) -> tuple[Floats, float]:
     linked = (np.diff(tracks.transmitter[rows]) == 0) & (np.diff(epoch) == 1)
     linked &= ~tracks.lost_lock[rows[1:]]
     even = np.r_[False, False, np.abs(np.diff(lapse_s)) < 0.01 * lapse_s[1:]]
-    bend_m = np.diff(data.phase_misfit_m[rows], 2)
+    bend_m = np.diff(data.phase_prefit_m[rows], 2)
     usable = linked[1:] & linked[:-1] & even[epoch[2:]] & np.isfinite(bend_m)
     epoch, bend_m = epoch[2:][usable], bend_m[usable]
     rate_m_s = np.diff(data.modelled.code_m[rows])[1:][usable] / lapse_s[epoch - 1]

@@ -36,15 +36,15 @@ def aligned(tracks: Tracks, transmitters: Transmitters) -> Tracks:
     epoch = np.unique(tracks.epoch[rows], return_inverse=True)[1]
     sender_m, state = transmitters.position_m[rows], np.zeros((epoch[-1] + 1, 4))
     for _ in range(6):
-        misfit_m = code_m[rows] - geometric_range_m(sender_m, state[epoch, :3]) - state[epoch, 3]
+        prefit_m = code_m[rows] - geometric_range_m(sender_m, state[epoch, :3]) - state[epoch, 3]
         toward = unit(sender_m - state[epoch, :3])
-        state += _by_epoch(epoch, np.column_stack([-toward, np.ones(len(rows))]), misfit_m)[0]
-    delay_m = group_delays_m(epoch, toward, misfit_m, group[rows])
+        state += _by_epoch(epoch, np.column_stack([-toward, np.ones(len(rows))]), prefit_m)[0]
+    delay_m = group_delays_m(epoch, toward, prefit_m, group[rows])
     delay_m = np.pad(delay_m, (0, group.max()))[group, None]
     return replace(tracks, code_m=tracks.code_m - delay_m, phase_m=tracks.phase_m - delay_m)
 
 
-def group_delays_m(epoch: Integers, toward: Floats, misfit_m: Floats, group: Integers) -> Floats:
+def group_delays_m(epoch: Integers, toward: Floats, prefit_m: Floats, group: Integers) -> Floats:
     """Return each group's code bias against the reference group, as the median over the epochs.
 
     Each epoch's prefit residuals are fitted with a position, a clock and those biases.
@@ -53,17 +53,17 @@ def group_delays_m(epoch: Integers, toward: Floats, misfit_m: Floats, group: Int
     others = np.setdiff1d(group, [reference_group(group)])
     if len(others):
         design = np.column_stack([-toward, np.ones(len(epoch)), group[:, None] == others])
-        values_m, sigma_m = _by_epoch(epoch, design, misfit_m)
+        values_m, sigma_m = _by_epoch(epoch, design, prefit_m)
         for column, other in enumerate(others, 4):
             if (known := sigma_m[:, column] < _DETERMINED_M).any():
                 delay_m[other] = np.median(values_m[known, column])
     return delay_m
 
 
-def _by_epoch(epoch: Integers, design: Floats, misfit_m: Floats) -> tuple[Floats, Floats]:
+def _by_epoch(epoch: Integers, design: Floats, prefit_m: Floats) -> tuple[Floats, Floats]:
     """Each epoch's least-squares values and their standard deviations."""
     starts = np.flatnonzero(np.diff(epoch, prepend=-1))
     normal = np.add.reduceat(design[:, :, None] * design[:, None], starts)
     cofactor = np.linalg.inv(normal + np.eye(design.shape[1]) / _FREE_M**2)
-    right = np.add.reduceat(design * misfit_m[:, None], starts)
+    right = np.add.reduceat(design * prefit_m[:, None], starts)
     return np.einsum("nij,nj->ni", cofactor, right), np.sqrt(np.einsum("nii->ni", np.abs(cofactor)))

@@ -28,7 +28,7 @@ from pod_engine.errors import InputError
 from pod_engine.methods.position_fit import bounded_orbit, fit_findings, fit_one
 from pod_engine.methods.prediction.covariance import predicted_covariance
 from pod_engine.methods.prediction.end_tests import end_diagnostics
-from pod_engine.methods.prediction.planned_burns import PlannedBurns, Thrust, parse_burn
+from pod_engine.methods.prediction.planned_burns import PlannedBurns, PlannedThrust, parse_burn
 from pod_engine.result import Findings
 from pod_engine.settings import setting
 from pod_engine.spacecraft.pointing import law_attitude
@@ -80,7 +80,7 @@ def predict(inputs: PositionInputs, hours: float, settings: PredictionSettings) 
     with inputs.progress.stage("Prediction", 0.5):
         model, thrust = (
             ForceModel(grid.time_gps, inputs.earth, settings.forces),
-            Thrust(burns, grid),
+            PlannedThrust(burns, grid),
         )
         forces = _Forces(fit, model)
         start = fit.orbit.trajectory(fit.estimate.values).at(grid.time_gps[:1])

@@ -62,7 +62,7 @@ PlannedBurns = Annotated[
 ]
 
 
-class Thrust:
+class PlannedThrust:
     """The burns, shared out among the steps of a grid."""
 
     def __init__(self, burns: Sequence[PlannedBurn], grid: Grid) -> None:

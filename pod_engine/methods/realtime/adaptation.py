@@ -16,9 +16,9 @@ from pod_engine.methods.realtime.epochs import Event, Records
 from pod_engine.methods.realtime.equations import EpochEquations, RangePrefit
 from pod_engine.methods.realtime.memory import Memory
 from pod_engine.methods.realtime.motion import EMPIRICALS
+from pod_engine.methods.realtime.orbiter import Orbiter
 from pod_engine.methods.realtime.passes import end_passes
 from pod_engine.methods.realtime.receiver import ReceiverPrefits
-from pod_engine.methods.realtime.satellite import Satellite
 from pod_engine.methods.realtime.thrust import STEADY
 
 _LOST_EPOCHS = 6
@@ -58,7 +58,7 @@ def choose_thrust(
     return screened
 
 
-def report_thrust(satellite: Satellite, time_ns: int) -> list[Event]:
+def report_thrust(satellite: Orbiter, time_ns: int) -> list[Event]:
     """Return a maneuver if the filter follows thrust now, and has not done so for some minutes."""
     memory = satellite.memory
     if not memory.thrust_level:
@@ -103,7 +103,7 @@ def adapt_passes(receiver: ReceiverPrefits, rejected_phases: Flags) -> list[Even
     return [Event(satellite.name, epochs.FOUND_SLIP, transmitter) for transmitter in slipped]
 
 
-def adapt_clock(satellite: Satellite, rejected_codes: Flags) -> None:
+def adapt_clock(satellite: Orbiter, rejected_codes: Flags) -> None:
     """Keep the updated receiver clock, and count the epochs in a row at which most codes fail."""
     if len(rejected_codes):
         memory = satellite.memory
@@ -112,7 +112,7 @@ def adapt_clock(satellite: Satellite, rejected_codes: Flags) -> None:
         memory.lost_epochs = memory.lost_epochs + 1 if lost else 0
 
 
-def is_lost(satellite: Satellite) -> bool:
+def is_lost(satellite: Orbiter) -> bool:
     """Return whether the pseudoranges keep contradicting the orbit, or it is no orbit at all."""
     x, y, z = satellite.kalman.values[satellite.first : satellite.first + 3].tolist()
     plausible = 6.4e6**2 < x * x + y * y + z * z < 5e7**2

@@ -17,7 +17,7 @@ import numpy as np
 
 from pod_engine.arrays import Floats
 from pod_engine.estimation.kalman import KalmanFilter, Limits
-from pod_engine.methods.realtime.memory import FreeFall, ReceiverMemory
+from pod_engine.methods.realtime.memory import OrbitWithoutThrust, ReceiverMemory
 from pod_engine.methods.realtime.motion import EMPIRICALS
 from pod_engine.methods.realtime.tables import STEP_S
 from pod_engine.methods.realtime.thrust import STEADY, ThrustHypotheses
@@ -69,21 +69,21 @@ def advance(
     fall.values, fall.covariance = kalman.values.tolist(), kalman.covariance.tolist()
 
 
-def _free_fall(values: Floats, covariance: Floats, level: int) -> FreeFall:
+def _free_fall(values: Floats, covariance: Floats, level: int) -> OrbitWithoutThrust:
     """Return the motion without new thrust. Thrust that was steady is taken to go on."""
     values, covariance = values.copy(), covariance.copy()
     if level > STEADY:
         values[EMPIRICALS] = covariance[EMPIRICALS] = covariance[:, EMPIRICALS] = 0.0
     covariance[:6, :6] += np.diag(np.repeat(_FOLLOWED if level > STEADY else _UNNOTICED, 3) ** 2)
-    return FreeFall(values.tolist(), covariance.tolist(), level)
+    return OrbitWithoutThrust(values.tolist(), covariance.tolist(), level)
 
 
-def _is_fast(fall: FreeFall) -> bool:
+def _is_fast(fall: OrbitWithoutThrust) -> bool:
     """Return whether the orbit began amid changing thrust, and is still on trial."""
     return fall.level > STEADY and not fall.stays_near
 
 
-def _offset_variance_m2(fall: FreeFall) -> float:
+def _offset_variance_m2(fall: OrbitWithoutThrust) -> float:
     """Return the variance of the antenna's offset as white noise of one step.
 
     A slow offset is as large as what has been seen of it: on each axis, half the largest distance.
@@ -93,7 +93,7 @@ def _offset_variance_m2(fall: FreeFall) -> float:
     return max(fall.separation_m / 2, _NOISE_M) ** 2 * _OFFSET_STEPS
 
 
-def _note_distance(fall: FreeFall, distance_m: float, level: int) -> None:
+def _note_distance(fall: OrbitWithoutThrust, distance_m: float, level: int) -> None:
     """Note one more step's distance from the filter, which follows thrust of the given level."""
     fall.age_s += STEP_S
     fall.calm_s = 0.0 if level > STEADY else fall.calm_s + STEP_S

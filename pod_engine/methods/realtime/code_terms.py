@@ -15,7 +15,7 @@ from pod_engine.estimation.kalman import KalmanFilter
 from pod_engine.gnss.signals import ionosphere
 from pod_engine.gnss.signals.combinations import IS_DUAL
 from pod_engine.gnss.tracks import Tracks
-from pod_engine.methods.realtime.satellite import Satellite
+from pod_engine.methods.realtime.orbiter import Orbiter
 
 _NEW_BIAS_M2 = 30.0**2
 _BIAS_WALK_M2_S = 1e-5  # a metre in a day: temperature, and each day's alignment of the products
@@ -25,7 +25,7 @@ Terms = dict[str, Floats]
 
 
 def follow_code_terms(
-    satellite: Satellite,
+    satellite: Orbiter,
     tracks: Tracks,
     reduced_m: Floats,
     usable: Flags,

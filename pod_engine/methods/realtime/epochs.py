@@ -9,7 +9,7 @@ from pod_engine.arrays import Flags, Floats, Integers
 from pod_engine.earth.time import format_time
 from pod_engine.gnss.observation_model import Modelled
 from pod_engine.gnss.rejections import Reasons
-from pod_engine.result import Estimate
+from pod_engine.result import ParameterEstimate
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,7 +76,7 @@ class SatelliteState:
     """Empirical: radial, along track and across. It includes any thrust that is followed."""
     error_bound_m: float
     """A radius about `position_m` that holds the true position at least 95 % of the time."""
-    force_parameters: dict[tuple[str, str], Estimate] = field(default_factory=dict)
+    force_parameters: dict[tuple[str, str], ParameterEstimate] = field(default_factory=dict)
     """The parameters of your own forces, by the names of the force and of the parameter."""
 
     def __repr__(self) -> str:

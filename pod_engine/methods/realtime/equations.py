@@ -18,9 +18,9 @@ from pod_engine.gnss.products.clocks import DENSE_STEP_S
 from pod_engine.methods.realtime import epochs
 from pod_engine.methods.realtime.epochs import Event, RangeSample
 from pod_engine.methods.realtime.memory import Link, Memory, SignalError
+from pod_engine.methods.realtime.orbiter import Orbiter
 from pod_engine.methods.realtime.passes import ambiguity_label, transmitter_label
 from pod_engine.methods.realtime.receiver import DIFFUSE_M2, ReceiverPrefits
-from pod_engine.methods.realtime.satellite import Satellite
 from pod_engine.methods.realtime.settings import FilterSettings
 
 _FORGOTTEN_NS = 120_000_000_000
@@ -32,7 +32,7 @@ class RangePrefit:
 
     sample: int
     label: str
-    pair: tuple[Satellite, Satellite]
+    pair: tuple[Orbiter, Orbiter]
     partials: tuple[Floats, Floats]
     prefit_m: float
     new: bool
@@ -60,7 +60,7 @@ class EpochEquations:
 
 def range_prefits(
     samples: Sequence[RangeSample],
-    satellites: Mapping[str, Satellite],
+    satellites: Mapping[str, Orbiter],
     time_ns: int,
     kalman: KalmanFilter,
     memory: Memory,

@@ -80,8 +80,8 @@ class Journal:
             rows = slice(start, start + len(records.new_pass))
             data.code_reasons[rows] = records.code_reasons
             data.phase_reasons[rows] = records.phase_reasons
-            data.code_misfit_m[rows] = records.code_residual_m
-            data.phase_misfit_m[rows] = records.phase_residual_m
+            data.code_prefit_m[rows] = records.code_residual_m
+            data.phase_prefit_m[rows] = records.phase_residual_m
             data.modelled.direction[rows] = records.modelled.direction
             data.modelled.elevation_deg[rows] = records.modelled.elevation_deg
             data.modelled.azimuth_deg[rows] = records.modelled.azimuth_deg
@@ -115,7 +115,7 @@ class Journal:
         data.slips["quality control"] = self._events[epochs.FOUND_SLIP]
         if self._events[epochs.ONE_FREQUENCY_SLIP]:
             data.slips["one frequency"] = self._events[epochs.ONE_FREQUENCY_SLIP]
-        findings = fit_findings(self, data.phase_misfit_m, data.code_misfit_m)
+        findings = fit_findings(self, data.phase_prefit_m, data.code_prefit_m)
         sigma_m = norm(np.sqrt(self._variance_m2))
         findings.statistics.append(Statistic.of(sigma_m, name, "formal error", "3d"))
         minutes = seconds_since(self.output_gps, self.output_gps[0]) // _MINUTE_S

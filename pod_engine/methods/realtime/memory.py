@@ -20,7 +20,7 @@ class Pass:
 
 
 @dataclass
-class FreeFall:
+class OrbitWithoutThrust:
     """A satellite's orbit if what the filter takes for new thrust is a motion of the antenna."""
 
     values: list[float]
@@ -64,7 +64,7 @@ class ReceiverMemory:
     """For how much longer the levels are kept as they came through a gap."""
     thrust_ns: int = 0
     """When the filter last followed thrust that is clearly more than the air's drag."""
-    free_fall: FreeFall | None = None
+    free_fall: OrbitWithoutThrust | None = None
     variance_factor: float = 1.0
     """The recent mean square of the phases' standardised innovations."""
     outlier_share: float = 0.0

@@ -27,9 +27,9 @@ from pod_engine.methods.realtime.epochs import (
     Records,
 )
 from pod_engine.methods.realtime.memory import Memory, ReceiverMemory, Saved, SavedBank
+from pod_engine.methods.realtime.orbiter import Orbiter
 from pod_engine.methods.realtime.passes import end_passes
 from pod_engine.methods.realtime.receiver import ReceiverPrefits, form_prefits
-from pod_engine.methods.realtime.satellite import Satellite
 from pod_engine.methods.realtime.settings import FilterSettings
 from pod_engine.methods.realtime.signals import choose_signals
 from pod_engine.methods.realtime.tables import STEP_S, Tables, nearest_node
@@ -155,7 +155,7 @@ class OrbitFilter:
     def _resume(self, kalman: KalmanFilter, memory: Memory, banks: Mapping[str, SavedBank]) -> None:
         """Take up a state. If its parts do not fit together, nothing is changed."""
         satellites = {
-            name: Satellite(antenna, memory.receivers[name], kalman, self._tables, self._settings)
+            name: Orbiter(antenna, memory.receivers[name], kalman, self._tables, self._settings)
             for antenna, name in zip(self._antennas, memory.receivers, strict=True)
         }
         for name, saved in banks.items():
@@ -226,7 +226,7 @@ class OrbitFilter:
             memory.node += 1
         memory.time_ns, memory.node = time_ns, node
 
-    def _stop(self, satellite: Satellite, events: list[Event]) -> None:
+    def _stop(self, satellite: Orbiter, events: list[Event]) -> None:
         """Give up a satellite's orbit, so that it starts cold from its next pseudoranges."""
         end_passes(satellite, satellite.memory.passes)
         satellite.memory.running = False
@@ -239,7 +239,7 @@ class OrbitFilter:
         self, time_ns: int, observations: Mapping[str, ReceiverEpoch], events: list[Event]
     ) -> list[ReceiverPrefits]:
         """Return the prefit residuals of each receiver that has an orbit, or gets one now."""
-        node, tracked = self._memory.node, list[tuple[Satellite, Tracks]]()
+        node, tracked = self._memory.node, list[tuple[Orbiter, Tracks]]()
         for name, satellite in self._satellites.items():
             if name not in observations or not len(observations[name].prn):
                 continue

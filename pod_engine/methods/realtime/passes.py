@@ -21,7 +21,7 @@ from pod_engine.gnss.tracks import Tracks
 from pod_engine.methods.realtime import epochs
 from pod_engine.methods.realtime.epochs import Event
 from pod_engine.methods.realtime.memory import Pass
-from pod_engine.methods.realtime.satellite import Satellite
+from pod_engine.methods.realtime.orbiter import Orbiter
 
 LONGEST_BRIDGE_NS = 65_000_000_000
 _IONOSPHERE_M_S = 0.05  # L1 minus L2 changes this fast only in strong scintillation
@@ -33,12 +33,12 @@ def transmitter_label(transmitter: int) -> str:
     return f"{constellation_of(transmitter).letter}{transmitter % NUMBERS_EACH}"
 
 
-def ambiguity_label(satellite: Satellite, transmitter: int) -> str:
+def ambiguity_label(satellite: Orbiter, transmitter: int) -> str:
     """Return the label of the ambiguity of the satellite's current pass of a transmitter."""
     return f"{satellite.name} {transmitter_label(transmitter)}"
 
 
-def end_passes(satellite: Satellite, transmitters: Iterable[int]) -> None:
+def end_passes(satellite: Orbiter, transmitters: Iterable[int]) -> None:
     """Forget the satellite's passes of these transmitters, and drop their ambiguities."""
     transmitters = list(transmitters)
     satellite.kalman.remove({ambiguity_label(satellite, number) for number in transmitters})
@@ -46,14 +46,14 @@ def end_passes(satellite: Satellite, transmitters: Iterable[int]) -> None:
         del satellite.memory.passes[transmitter]
 
 
-def end_interrupted_passes(satellite: Satellite, tag_ns: int) -> None:
+def end_interrupted_passes(satellite: Orbiter, tag_ns: int) -> None:
     """End all passes after a gap, and at midnight, where daily products make the phases jump."""
     last_ns = satellite.memory.observed_ns
     if tag_ns - last_ns > LONGEST_BRIDGE_NS or _day(tag_ns) != _day(last_ns):
         end_passes(satellite, satellite.memory.passes)
 
 
-def end_gross_slips(satellite: Satellite, tracks: Tracks, lapse_ns: int) -> list[Event]:
+def end_gross_slips(satellite: Orbiter, tracks: Tracks, lapse_ns: int) -> list[Event]:
     """End the passes whose L1 minus L2 has jumped since the last epoch, `lapse_ns` ago.
 
     This is the preprocessing of Zhong et al. (2026). It serves only without quality control, which
@@ -73,7 +73,7 @@ def end_gross_slips(satellite: Satellite, tracks: Tracks, lapse_ns: int) -> list
 
 
 def follow_passes(
-    satellite: Satellite,
+    satellite: Orbiter,
     tracks: Tracks,
     usable: Integers,
     reduced_m: Floats,
@@ -120,14 +120,14 @@ def follow_passes(
     return np.array(prefit_m), new_pass, events
 
 
-def walk_ambiguities(satellite: Satellite, variance_m2: float) -> None:
+def walk_ambiguities(satellite: Orbiter, variance_m2: float) -> None:
     """Add the variance of a random walk to the ambiguity of each of the satellite's passes."""
     kalman, passes = satellite.kalman, satellite.memory.passes
     rows = np.array([kalman.index[ambiguity_label(satellite, each)] for each in passes], np.int64)
     kalman.decay(rows, np.ones(len(rows)), np.full(len(rows), variance_m2))
 
 
-def _end_broken_passes(satellite: Satellite, tracks: Tracks, row_of: dict[int, int]) -> list[Event]:
+def _end_broken_passes(satellite: Orbiter, tracks: Tracks, row_of: dict[int, int]) -> list[Event]:
     """End the passes that have no usable phase, a flagged slip or other signals than before."""
     lost_lock, ended, events = tracks.lost_lock.tolist(), [], []
     for transmitter, tracked in satellite.memory.passes.items():

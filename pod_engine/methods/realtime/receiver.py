@@ -28,7 +28,7 @@ from pod_engine.methods.realtime.code_terms import Terms, follow_code_terms
 from pod_engine.methods.realtime.epochs import Event, Records
 from pod_engine.methods.realtime.memory import ReceiverMemory
 from pod_engine.methods.realtime.one_frequency import slipped_transmitters
-from pod_engine.methods.realtime.satellite import FARTHEST_CLOCK_M, Satellite
+from pod_engine.methods.realtime.orbiter import FARTHEST_CLOCK_M, Orbiter
 from pod_engine.methods.realtime.settings import FilterSettings
 from pod_engine.methods.realtime.tables import Tables, instant
 
@@ -42,7 +42,7 @@ _IONOSPHERE_CAUTION = 5.0  # beside its mean with the phase, the code is mostly 
 class ReceiverPrefits:
     """One receiver's epoch before the measurement update. Arrays have a row for each record."""
 
-    satellite: Satellite
+    satellite: Orbiter
     transmitter: list[int]
     records: Records
     """With the prefit residuals."""
@@ -75,7 +75,7 @@ class _Geometry:
 
 
 def form_prefits(
-    satellite: Satellite,
+    satellite: Orbiter,
     tracks: Tracks,
     tag_ns: int,
     node: int,
@@ -139,7 +139,7 @@ def form_prefits(
 
 
 def _model_at_reception(
-    satellite: Satellite, tracks: Tracks, tag_ns: int, node: int, tables: Tables
+    satellite: Orbiter, tracks: Tracks, tag_ns: int, node: int, tables: Tables
 ) -> _Geometry:
     """Model the records at the tag less the predicted clock, and again if that was too far off."""
     memory, observed_m = satellite.memory, tracks.combined_code_m()

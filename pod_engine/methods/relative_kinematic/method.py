@@ -225,7 +225,7 @@ def _ranges(
     settings: RelativeKinematicSettings,
     findings: Findings,
 ) -> BaselineRanges:
-    """The calibrated ranges, as misfits against the second satellite's approximate orbit."""
+    """The calibrated ranges, less those to the second satellite's approximate orbit."""
     first, second = pair.arcs
     time_gps = second.measurements.received_gps
     apart_m = rotate(second.to_terrestrial, second.position_m - first.approximate.at(time_gps)[0])

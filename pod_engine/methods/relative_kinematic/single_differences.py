@@ -30,12 +30,12 @@ class Pair:
 def difference_receivers(
     first: Arc, second: Arc, first_correction_m: Floats, weights: WeightSettings
 ) -> Pair:
-    """Difference the misfits, the first's after an Earth-fixed correction to each of its epochs."""
+    """Difference the prefit residuals, the first's after an Earth-fixed correction by epoch."""
     shared = shared_passes([first, second], 0, 1)
     (one, other), (rows, other_rows) = (first.measurements, second.measurements), shared.rows
     moved_m = dot(one.modelled.direction[rows], first_correction_m[one.tracks.epoch[rows]])
-    phase_m = other.phase_misfit_m[other_rows] - one.phase_misfit_m[rows] - moved_m
-    code_m = other.code_misfit_m[other_rows] - one.code_misfit_m[rows] - moved_m
+    phase_m = other.phase_prefit_m[other_rows] - one.phase_prefit_m[rows] - moved_m
+    code_m = other.code_prefit_m[other_rows] - one.code_prefit_m[rows] - moved_m
     phase_factor, code_factor = np.hypot(
         one.noise_factors(weights, rows), other.noise_factors(weights, other_rows)
     )
@@ -80,7 +80,7 @@ class Smoother:
             data.code_m,
             data.code_sigma_m**-2.0,
         ).with_terms(clocks[data.epoch], 1.0)
-        phase = replace(code, misfit=data.phase_m, weight=data.phase_sigma_m**-2.0)
+        phase = replace(code, prefit=data.phase_m, weight=data.phase_sigma_m**-2.0)
         self._blocks = [phase.with_terms(self._ambiguities[data.passes], 1.0), code]
 
     def passes(self) -> NamedPasses:
@@ -105,11 +105,11 @@ class Smoother:
         """Solve, with the fixes as the last block."""
         blocks = list(self._blocks)
         if ranges is not None:
-            weight = np.isfinite(ranges.misfit_m) / ranges.sigma_m**2
-            misfit_m = np.nan_to_num(ranges.misfit_m)
+            weight = np.isfinite(ranges.prefit_m) / ranges.sigma_m**2
+            prefit_m = np.nan_to_num(ranges.prefit_m)
             blocks.append(
                 Equations(
-                    self._time_s, self._baseline, np.nan_to_num(ranges.partials), misfit_m, weight
+                    self._time_s, self._baseline, np.nan_to_num(ranges.partials), prefit_m, weight
                 )
             )
         blocks += [] if fixes is None else [fixes]

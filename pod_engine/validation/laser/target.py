@@ -95,7 +95,7 @@ def _nominal_laws(
 def reflector_m(name: str, evidence: Evidence) -> Floats | None:
     """A VSL1B file overrides the catalogue, but not the user's own definition."""
     spacecraft, fleet = evidence.spacecraft[name], evidence.fleet
-    if not fleet.is_own(name) or spacecraft.reflector_m is None:
+    if not fleet.is_user_defined(name) or spacecraft.reflector_m is None:
         for file in latest_first(evidence.files.reflector_offsets):
             if fleet.name(file.content.satellite) == name:
                 evidence.used_files.add(file.sha256)

@@ -113,11 +113,11 @@ def _fit_burn(fall: FreeFall, rows: slice) -> Burn | None:
             offsets_s = np.linspace(-reach_s, reach_s, 13)
             grid_s = centre_s + np.stack(np.meshgrid(offsets_s, offsets_s), -1).reshape(-1, 2)
             grid_s = np.sort(grid_s.clip(margin_s, time_s[-1] - margin_s))
-            change_m_s, misfit_m = _fit_thrusts(grid_s, time_s, axes, departure_m, used)
-            best = int((misfit_m[:, used] ** 2).sum(axis=1).argmin())
+            change_m_s, residual_m = _fit_thrusts(grid_s, time_s, axes, departure_m, used)
+            best = int((residual_m[:, used] ** 2).sum(axis=1).argmin())
             centre_s, reach_s = grid_s[best], reach_s / 2.5
-        typical_m = np.median(misfit_m[best, known])
-        good = misfit_m[best] <= 3 * typical_m
+        typical_m = np.median(residual_m[best, known])
+        good = residual_m[best] <= 3 * typical_m
         if (good == used).all():
             break
         used = good
@@ -135,7 +135,7 @@ def _fit_burn(fall: FreeFall, rows: slice) -> Burn | None:
 def _fit_thrusts(
     spans_s: Floats, time_s: Floats, axes: Floats, departure_m: Floats, used: Flags
 ) -> tuple[Floats, Floats]:
-    """For each start and end: the best velocity change, and each position's misfit."""
+    """For each start and end: the best velocity change, and each position's residual."""
     step_s = time_s[1]
     start_s = spans_s[:, :1]
     end_s = np.maximum(spans_s[:, 1:], start_s + 0.01)

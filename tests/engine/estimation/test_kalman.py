@@ -13,8 +13,8 @@ def filter_of(variances):
 
 
 def observe(kalman, design, observed, variance, limits=None):
-    misfit = observed - design @ kalman.values
-    screened = kalman.screen(design, misfit, variance, limits or Limits())
+    prefit = observed - design @ kalman.values
+    screened = kalman.screen(design, prefit, variance, limits or Limits())
     return screened, kalman.update(screened)
 
 

@@ -33,13 +33,13 @@ def test_agrees_with_the_dense_inverse_from_lapack(seed):
 
     design = np.vstack([dense(block, 61) for block in blocks])
     weight = np.concatenate([block.weight for block in blocks])
-    misfit = np.concatenate([block.misfit for block in blocks])
+    prefit = np.concatenate([block.prefit for block in blocks])
     covariance = np.linalg.inv(design.T * weight @ design + np.diag(unknowns.sigma**-2))
-    expected = covariance @ (design.T * weight) @ misfit
+    expected = covariance @ (design.T * weight) @ prefit
     np.testing.assert_allclose(estimate.values, expected, atol=1e-9)
     np.testing.assert_allclose(estimate.variances, np.diag(covariance), rtol=1e-8)
     np.testing.assert_allclose(
-        np.concatenate(estimate.residuals), misfit - design @ expected, atol=1e-9
+        np.concatenate(estimate.residuals), prefit - design @ expected, atol=1e-9
     )
     np.testing.assert_allclose(
         np.concatenate(estimate.row_variances), np.diag(design @ covariance @ design.T), atol=1e-8

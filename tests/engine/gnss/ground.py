@@ -94,8 +94,8 @@ def _arc(files, gnss, marker_m):
         modelled = model_observations(
             transmitters, tracks.epoch, received_gps, station_m, attitude, antenna
         )
-        misfit_m = tracks.combined_code_m() - modelled.code_m
-        clock_m = np.nan_to_num(group_medians(tracks.epoch, misfit_m, len(tags)))
+        prefit_m = tracks.combined_code_m() - modelled.code_m
+        clock_m = np.nan_to_num(group_medians(tracks.epoch, prefit_m, len(tags)))
         received_gps = add_seconds(tags, -clock_m / SPEED_OF_LIGHT_M_S)
     air_m = 2.3 * np.exp(-height_m / 8400.0) * _mapping(modelled.elevation_deg, 0.00143, 0.0445)
     air_m += 0.15 * _mapping(modelled.elevation_deg, 0.00035, 0.017)

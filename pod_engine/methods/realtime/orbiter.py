@@ -22,7 +22,7 @@ from pod_engine.methods.realtime.motion import DRAG, EMPIRICALS, RADIATION, SIZE
 from pod_engine.methods.realtime.settings import FilterSettings
 from pod_engine.methods.realtime.tables import STEP_NS, STEP_S, Tables, instant
 from pod_engine.methods.realtime.thrust import LEVELS, ThrustHypotheses
-from pod_engine.result import Estimate
+from pod_engine.result import ParameterEstimate
 from pod_engine.spacecraft.attitude import LONGEST_BRIDGE_S, rotation_matrices
 from pod_engine.spacecraft.pointing import law_attitude, law_in_words
 
@@ -35,7 +35,7 @@ _UNKNOWN = re.compile(r"(^| )(bias \d+|\S+)$")
 _HALF_TURN = np.array([-1.0, -1.0, 1.0])
 
 
-class Satellite:
+class Orbiter:
     """One low orbiter in the filter. Its unknowns are its motion's `columns`, then its clock."""
 
     def __init__(
@@ -145,7 +145,7 @@ class Satellite:
             state[EMPIRICALS],
             error_bound.error_bound_m(self.memory, self.thrust, variance_m2),
             {
-                (force, parameter.name): Estimate(
+                (force, parameter.name): ParameterEstimate(
                     parameter.prior + float(state[row]), float(unknowns[row, row]) ** 0.5
                 )
                 for row, (force, parameter) in enumerate(self._parameters, SIZE)
@@ -157,7 +157,7 @@ class Satellite:
         return float(self.kalman.covariance.diagonal()[self.first : self.first + 3].sum())
 
     def orient(
-        self, epoch: ReceiverEpoch, node: int, time_ns: int, partner: "Satellite | None"
+        self, epoch: ReceiverEpoch, node: int, time_ns: int, partner: "Orbiter | None"
     ) -> Diagnostic | None:
         """Set the attitude for an epoch: the latest measured one, held against the orbital axes.
 

@@ -11,7 +11,7 @@ from pod_engine.arrays import Floats, Integers
 from pod_engine.estimation.equations import NO_COLUMN, Equations, Unknowns
 
 
-class SlowErrors:
+class GaussMarkovNoise:
     """A Gauss-Markov process for each series of observations, with nodes only where it has rows.
 
     `columns` and `partials` add the process to each observation, and `steps` ties its nodes
