@@ -109,7 +109,7 @@ INSTALLED_APPS = [
     "pod_platform.reports",
 ]
 MIDDLEWARE = [
-    "pod_platform.web.health.answer_health_checks",
+    "pod_platform.operations.health.answer_health_checks",
     "django.middleware.security.SecurityMiddleware",
     "pod_platform.web.compression.Compression",
     "whitenoise.middleware.WhiteNoiseMiddleware",

@@ -57,6 +57,11 @@ api = [
     path("reports/", reports_api.Reports.as_view(), name="reports"),
     path("reports/download/", reports_api.ReportFile.as_view(), name="report-file"),
     path("orbits/<str:satellite>/<str:day>/", reports_api.BestOrbit.as_view(), name="best-orbit"),
+    path(
+        "campaigns/<int:pk>/download/",
+        reports_api.CampaignOrbits.as_view(),
+        name="campaign-download",
+    ),
     path("status/", operations_api.Status.as_view(), name="status"),
     path("thinning/", operations_api.Thinning.as_view(), name="thinning"),
 ]
@@ -89,7 +94,7 @@ urlpatterns = [
     path("campaigns/<int:pk>/delete/", campaigns.delete_campaign, name="delete-campaign"),
     path("products/", products.products, name="products"),
     path("products/upload/", products.upload, name="upload"),
-    path("products/<int:pk>/", products.product, name="product"),
+    path("products/<int:pk>/", reading.product, name="product"),
     path("products/<int:pk>/edit/", products.edit_product, name="edit-product"),
     path("products/<int:pk>/whose/", products.assign_product, name="assign-product"),
     path("products/<int:pk>/use/", products.use_product, name="use-product"),

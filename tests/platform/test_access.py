@@ -31,14 +31,15 @@ ROUTES = {
     (READ, OPERATOR): """api:product-list api:product-detail api:product-download api:run-list
         api:run-detail api:run-plan api:run-compare api:run-cancel api:run-repeat
         api:campaign-list api:campaign-detail api:campaign-preview api:campaign-days
-        api:campaign-cancel api:campaign-retry api:campaign-redo api:campaign-download
+        api:campaign-cancel api:campaign-retry api:campaign-redo
         api:exclusion-list api:exclusion-detail api:run-approve api:product-use""",
     (READ, ADMINISTRATOR): """api:mission-list api:mission-detail api:satellite-list
         api:satellite-detail api:statistic-list api:statistic-detail api:series-list
         api:series-detail api:series-values api:series-download api:file-list api:file-detail
         api:file-download api:figures-list api:figures-detail api:figures-download api:methods
         api:coverage api:history api:history-pooled api:api-root schema api-docs api:reports
-        api:report-file api:best-orbit api:thinning api:delivery-list api:delivery-change-list""",
+        api:report-file api:best-orbit api:thinning api:delivery-list api:delivery-change-list
+        api:campaign-download""",
 }
 NEEDS = {name: needs for needs, names in ROUTES.items() for name in names.split()}
 NEEDS |= test_archives.NEEDS | {"metrics": (VIEWER, ADMINISTRATOR)}

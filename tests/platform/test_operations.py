@@ -131,7 +131,9 @@ def test_a_real_pairs_day_is_small_its_downloads_whole_and_it_can_be_thinned(adm
         packed = client.get(file["download"], headers={"Accept-Encoding": "gzip"}).getvalue()
         assert hashlib.sha256(gzip.decompress(packed)).hexdigest() == file["sha256"]
     script = client.get("/static/plotly/plotly.min.js", headers={"Accept-Encoding": "gzip"})
-    assert len(script.content) < len(gzip.decompress(script.content)) / 2
+    assert len(packed := script.getvalue()) < len(gzip.decompress(packed)) / 2
+    again = client.get("/static/plotly/plotly.min.js", headers={"If-None-Match": script["ETag"]})
+    assert again.status_code == 304
 
     def figures():
         return client.get("/api/v1/reports/").json()["satellites"]

@@ -1,3 +1,5 @@
+"""The REST API of users, tokens and the change log."""
+
 from typing import Any, ClassVar
 
 import django_filters

@@ -1,3 +1,5 @@
+"""The forms for signing in, for tokens and users, and the change log's filters."""
+
 from datetime import datetime
 from typing import Any, ClassVar
 

@@ -1,3 +1,5 @@
+"""The pages for signing in, for one's account, and for administering users."""
+
 from typing import Any
 from uuid import uuid4
 
@@ -34,6 +36,7 @@ class Login(LoginView):
 @requires(Role.VIEWER)
 @never_cache
 def account(request: HttpRequest) -> HttpResponse:
+    """Show the user's tokens, and make a new one when the form is sent."""
     user, form, secret = signed_in(request), TokenForm(request.POST or None), None
     # Each showing of the form has its own key, so that a reload, which sends it again, is known.
     key, used_keys = request.POST.get("key"), request.session.get("token_keys", [])
@@ -51,6 +54,7 @@ def account(request: HttpRequest) -> HttpResponse:
 @requires(Role.VIEWER)
 @require_POST
 def revoke_token(request: HttpRequest, pk: int) -> HttpResponse:
+    """Delete one of the user's tokens. An administrator can delete anyone's."""
     anyone = allows(request.user, Role.ADMINISTRATOR)
     token = get_object_or_404(Token.objects if anyone else signed_in(request).tokens, pk=pk)
     token.delete()
@@ -85,6 +89,7 @@ def changes(request: HttpRequest) -> HttpResponse:
 
 @requires(Role.ADMINISTRATOR)
 def edit_user(request: HttpRequest, pk: int | None = None) -> HttpResponse:
+    """Add a user or, with `pk`, change one."""
     user = None if pk is None else get_object_or_404(User, pk=pk)
     title = f"Edit {user}" if user else "Add a user"
     form = UserForm(request.POST or None, instance=user, editor=signed_in(request))

@@ -31,7 +31,10 @@ CELLS_AT_ONCE = 16
 
 
 def advance_campaigns() -> None:
-    """Safe to call at any time and on many workers at once."""
+    """Let each campaign that has not ended queue its due days and review its new results.
+
+    It is safe to call at any time and on many workers at once.
+    """
     for number in Campaign.objects.filter(ended_at=None).values_list("pk", flat=True):
         try:
             with transaction.atomic():
@@ -45,6 +48,7 @@ def advance_campaigns() -> None:
 
 
 def _advance(campaign: Campaign) -> None:
+    """Do one batch of a locked campaign's work, and end the campaign if none is left."""
     cells = campaign.cells.select_related("variant")
     idle = cells.exclude(run__state__in=ACTIVE_STATES)
     due = list(idle.filter(_with_predictions(campaign, _due(campaign)))[:CELLS_AT_ONCE])
@@ -69,7 +73,10 @@ def _advance(campaign: Campaign) -> None:
 
 
 def _due(campaign: Campaign) -> Q:
-    """The cells to plan now. A standing campaign looks again once an upload has come to rest."""
+    """Return a condition on the cells to plan now. A standing campaign first gains its new days.
+
+    It looks only once uploads have come to rest, so that no day is solved from half its files.
+    """
     if campaign.last_day is not None:
         return Q(checked_at=None)
     newest = Product.objects.aggregate(at=Max("changed_at"))["at"]
@@ -99,7 +106,10 @@ def _due(campaign: Campaign) -> Q:
 
 
 def _with_predictions(campaign: Campaign, due: Q) -> Q:
-    """A prediction waits while its day or the next is being solved, and looks again afterwards."""
+    """Return `due` with predictions held back while their day or the next is being solved.
+
+    A prediction is also due when the orbit that one of those days delivers has changed.
+    """
     if not campaign.variants.filter(method=PREDICT).exists():
         return due
     both_days = Q(day__gte=OuterRef("day"), day__lte=OuterRef("day") + timedelta(days=1))
@@ -114,6 +124,7 @@ def _with_predictions(campaign: Campaign, due: Q) -> Q:
 
 
 def _queue(campaign: Campaign, cell: Cell) -> None:
+    """Give a cell the run that it needs, or note which input it lacks."""
     cell.checked_at = timezone.now()
     try:
         renew(campaign, cell)

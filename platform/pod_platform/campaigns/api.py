@@ -1,9 +1,10 @@
+"""The REST API of campaigns."""
+
 from collections import Counter
 from functools import cached_property
 from typing import Any
 
 from django.db import transaction
-from django.http import StreamingHttpResponse
 from drf_spectacular.utils import extend_schema
 from rest_framework import exceptions, mixins, serializers, viewsets
 from rest_framework.decorators import action
@@ -23,13 +24,11 @@ from pod_platform.campaigns.variants import (
 )
 from pod_platform.missions.models import Satellite
 from pod_platform.products.models import Product
-from pod_platform.reports.api import WITHIN_A_CAMPAIGN, period_of
-from pod_platform.reports.orbits import orbit_archive
 from pod_platform.runs.api import requests
 from pod_platform.runs.methods import DEFAULT_METHOD
-from pod_platform.web.api import DOWNLOAD, Conflict, PatchMixin, download_schema
+from pod_platform.web.api import Conflict, PatchMixin
 from pod_platform.web.listing import Filters, IdFilter
-from pod_platform.web.strictness import IDEMPOTENCY_KEY, StrictSerializer, once, takes
+from pod_platform.web.strictness import IDEMPOTENCY_KEY, StrictSerializer, once
 
 
 class NewVariantSerializer(StrictSerializer):
@@ -80,6 +79,7 @@ class NewCampaignSerializer(StrictSerializer):
         return requests.named_satellites(names)
 
     def campaign(self) -> tuple[Campaign, list[Variant]]:
+        """Return the unsaved campaign and its variants. Bad input is refused with 400."""
         self.is_valid(raise_exception=True)
         given = dict(self.validated_data)
         satellites = given.pop("satellites")
@@ -262,13 +262,6 @@ class CampaignViewSet(
         except InputError as error:
             raise exceptions.ParseError(str(error)) from error
         return Response(self.get_serializer(campaign).data)
-
-    @takes(*WITHIN_A_CAMPAIGN)
-    @download_schema
-    @action(detail=True, **DOWNLOAD, **WHOLE)
-    def download(self, request: Request, pk: str) -> StreamingHttpResponse:
-        """Its orbits as one zip file, under long names and with a manifest of their hashes."""
-        return orbit_archive(period_of(request.query_params, campaign=self.get_object().pk))
 
     def perform_destroy(self, instance: Campaign) -> None:
         if not control.may_delete(self.request.user, instance):

@@ -31,6 +31,7 @@ UNSUCCESSFUL = (State.FAILED, State.CRASHED, State.CANCELLED)
 
 
 def arc_of(campaign: Campaign, variant: Variant, day: date) -> Arc:
+    """Return what a variant processes on one day. Raises InputError if that cannot be."""
     satellites = list(Satellite.objects.filter(name__in=campaign.satellites))
     if len(satellites) < len(campaign.satellites) or variant.method not in run_methods():
         raise InputError("One of the campaign's satellites or methods no longer exists.")
@@ -67,8 +68,10 @@ def check(campaign: Campaign, variants: Sequence[Variant]) -> None:
 
 
 def archive_mission(campaign: Campaign) -> tuple[str, date]:
-    """The name under which the archives have its satellites, or just the GPS products, and the
-    last day that they have."""
+    """Return the name under which the archives have a campaign's data, and their last day.
+
+    For satellites that they do not have, it is the name of the GPS products alone.
+    """
     archives, names = load_archives(), campaign.satellites
     for key, mission in archives.missions.items():
         if {name_key(name) for name in names} <= {name_key(s.name) for s in mission.satellites}:
@@ -223,7 +226,7 @@ def delete(campaign: Campaign) -> None:
 
 
 def tally(campaigns: Iterable[Campaign]) -> dict[int, Counter[str]]:
-    """For each campaign, how many cells are in each state."""
+    """Count the cells in each state, by the id of their campaign."""
     counts: dict[int, Counter[str]] = {campaign.pk: Counter() for campaign in campaigns}
     cells: Any = Cell.objects.filter(campaign__in=list(counts)).with_state()
     grouped = cells.order_by("state").values_list("campaign", "state").annotate(n=Count("id"))

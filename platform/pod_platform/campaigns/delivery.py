@@ -39,6 +39,10 @@ def post_to_webhook() -> None:
 
 @transaction.atomic
 def _send_next(to_webhook: bool) -> bool:
+    """Send the oldest notice that is due, and return whether there was one and it went out.
+
+    A subscriber's notices of one mission share an email. One that fails is tried again later.
+    """
     due = Notice.objects.filter(due_at__lte=Now(), to_webhook=to_webhook).order_by("id")
     due = due.select_for_update(skip_locked=True)
     if (first := due.first()) is None:
@@ -62,6 +66,7 @@ def _send_next(to_webhook: bool) -> bool:
 
 
 def _mail(notices: list[Notice]) -> str:
+    """Email these notices to their recipient, and return the outcome as a sentence."""
     first = notices[0]
     user = first.campaign.owner if first.campaign else first.recipient
     if not settings.EMAIL_HOST:
@@ -81,6 +86,7 @@ def _mail(notices: list[Notice]) -> str:
 
 
 def _post(notice: Notice) -> str:
+    """Post a signed notice to the webhook, and return the outcome as a sentence."""
     if not settings.WEBHOOK_URL:
         return "Not sent: no webhook is set."
     about = {"id": notice.pk, "at": notice.created_at.isoformat(), "text": notice.subject}

@@ -23,6 +23,8 @@ from pod_platform.web.forms import DateInput
 
 
 class DaysForm(forms.ModelForm[Campaign]):
+    """The satellites and the days of a campaign, and how it runs."""
+
     chosen = forms.ModelMultipleChoiceField(
         Satellite.objects.all(),
         label="Satellites",
@@ -56,6 +58,8 @@ class DaysForm(forms.ModelForm[Campaign]):
 
 
 class VariantForm(forms.Form):
+    """One variant. Once it is valid, `variant` holds it unsaved, or None if it was left empty."""
+
     id = forms.IntegerField(required=False, widget=forms.HiddenInput)
     name = forms.CharField(max_length=60, required=False, label="Variant's name")
     method = forms.ChoiceField(required=False)
@@ -106,6 +110,8 @@ class VariantForm(forms.Form):
 
 
 class CampaignForm:
+    """The whole form of a new or an `edited` campaign."""
+
     def __init__(
         self, data: QueryDict | None, chosen: list[Satellite], edited: Campaign | None = None
     ) -> None:
@@ -127,7 +133,7 @@ class CampaignForm:
         self.may_add = count < MAX_VARIANTS
 
     def campaign(self) -> tuple[Campaign, list[Variant]] | None:
-        """Unsaved, or None with the errors in the forms."""
+        """Return the unsaved campaign and its variants, or None with the errors in the forms."""
         if not all([self.days.is_valid(), *(form.is_valid() for form in self.variants)]):
             return None
         campaign, satellites = self.days.instance, list(self.days.cleaned_data["chosen"])
@@ -148,14 +154,14 @@ def _assignment(name: str, value: Any) -> str:
 
 
 def _with_nulls(value: Any) -> Any:
-    """`null` leaves a setting to the engine."""
+    """Return the settings with None for the text `null`, which leaves a setting to the engine."""
     if isinstance(value, dict):
         return {name: _with_nulls(inner) for name, inner in value.items()}
     return None if value == "null" else value
 
 
 def _from_the_observations(chosen: list[Satellite]) -> dict[str, Any]:
-    """The mission with the newest observations, and its latest run of days that have some."""
+    """Return initial values: the mission that was observed last, and its latest days in a row."""
     satellites = chosen or list(Satellite.objects.all())
     observed = Product.objects.filter(category="observations", withdrawn=False).exclude(start=None)
 

@@ -28,6 +28,8 @@ CHECKS = {"orbit": "a reference orbit", "ranging": "ranging", "slr": "SLR"}
 
 @dataclass(frozen=True)
 class Square:
+    """One day of one row of the grid."""
+
     day: date
     variant: str
     state: str
@@ -78,12 +80,15 @@ class Square:
 
 @dataclass
 class Month:
+    """The part of the grid that is drawn as one table."""
+
     days: list[date] = field(default_factory=list)
     rows: dict[str, list[Square]] = field(default_factory=dict)
     delivered: list[Square] = field(default_factory=list)
 
 
 def by_month(squares: Iterable[Square], delivered: Iterable[Square] = ()) -> list[Month]:
+    """Sort the squares of the variants, and those of what is delivered, into their months."""
     months: dict[date, Month] = {}
     for square in squares:
         month = months.setdefault(square.day.replace(day=1), Month())
@@ -214,7 +219,7 @@ def effects_of_naming(
 
 
 def preview(campaign: Campaign, variants: Sequence[Variant]) -> list[Square]:
-    """Which days have their inputs, and what can check them. It takes one query for all days."""
+    """Return a square for each day of each variant, which says whether it has its inputs."""
     satellites = list(Satellite.objects.filter(name__in=campaign.satellites))
     keys = {satellite.name: set(satellite.keys) for satellite in satellites}
     last = campaign.last_day or reach_of(campaign).last_day
@@ -247,6 +252,7 @@ def preview(campaign: Campaign, variants: Sequence[Variant]) -> list[Square]:
 def _foresee(
     day: date, variant: Variant, products: list[Product], keys: dict[str, set[str]]
 ) -> Square:
+    """Return one square of a preview, from the products of its day and each satellite's `keys`."""
     method = run_methods().get(variant.method)
     solves = not (method and method.takes_orbit)
     kinds = ("orbit", "observations") if variant.method == PREDICT else ("orbit",)

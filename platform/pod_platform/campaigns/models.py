@@ -22,6 +22,8 @@ PENDING, MISSING = "pending", "missing"
 
 
 class Campaign(Requested):
+    """A range of days, or an open one, that is processed with one or more variants."""
+
     owner = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True)
     mission = models.ForeignKey(Mission, models.PROTECT, related_name="campaigns")
     name = models.CharField(max_length=120)
@@ -86,6 +88,8 @@ class Campaign(Requested):
 
 
 class Variant(models.Model):
+    """A method with frozen settings, which a campaign applies to each of its days."""
+
     campaign = models.ForeignKey(Campaign, models.CASCADE, related_name="variants")
     name = models.CharField(max_length=60)
     method = models.CharField(max_length=40)
@@ -110,7 +114,7 @@ class Variant(models.Model):
 
 class CellQuerySet(models.QuerySet["Cell"]):
     def with_state(self) -> "models.QuerySet[Cell]":
-        """Adds `state`: the run's, or why there is none."""
+        """Add `state` to each cell: its run's, or else why it has none."""
         state = Case(
             When(run__isnull=False, then=F("run__state")),
             When(checked_at__isnull=False, then=Value(MISSING)),
@@ -121,6 +125,8 @@ class CellQuerySet(models.QuerySet["Cell"]):
 
 
 class Cell(models.Model):
+    """One day of one variant, with its latest run or the reason why it has none."""
+
     campaign = models.ForeignKey(Campaign, models.CASCADE, related_name="cells")
     variant = models.ForeignKey(Variant, models.CASCADE, related_name="cells", db_index=False)
     day = models.DateField()

@@ -20,9 +20,9 @@ QUIET_TIME = timedelta(minutes=10)
 
 
 def tell_of_result(run: Run) -> None:
-    """A bad verdict or a missed requirement. A second check tells only what is new."""
+    """Tell the subscribers of a run's bad verdict or missed requirement, unless they know."""
     what = f"{', '.join(run.satellites)}, {describe_span(run.start, run.end)}"
-    what += f", {run.variant or run.method}{' (simulated)' * run.simulated}"
+    what += f", {run.variant or run.method}{' (simulated)' if run.simulated else ''}"
     facts: dict[str, Any] = {
         "run": run.pk,
         "campaign": run.campaign_id,
@@ -51,6 +51,10 @@ def tell_subscribers(
     facts: dict[str, Any],
     already_told: int | None = None,
 ) -> None:
+    """Store a notice for the webhook and each subscriber, unless one with this `key` was stored.
+
+    `path` is the page that tells more. The user with the id `already_told` is left out.
+    """
     if mission.notices.filter(key=key).exists():
         return
     url = settings.SITE_URL + path
@@ -66,6 +70,10 @@ def tell_subscribers(
 
 
 def tell_of_misses(campaign: Campaign, now: bool) -> None:
+    """Tell a campaign's owner of days that newly miss a requirement.
+
+    Unless `now`, it waits until the last email is `QUIET_TIME` old.
+    """
     recent = campaign.notices.filter(created_at__gt=timezone.now() - QUIET_TIME)
     unreported = campaign.cells.filter(reported=False).exclude(misses="")
     cells = list(unreported.select_related("variant", "run"))

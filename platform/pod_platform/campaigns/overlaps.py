@@ -27,7 +27,7 @@ class Overlap(NamedTuple):
 
 def compare_days(earlier: Run, later: Run) -> Overlap:
     """Return the jump of each of the later run's orbits at midnight, from the earlier run's."""
-    fleet = Fleet(later.own_spacecraft)
+    fleet = Fleet(later.defined_spacecraft)
     statistics: list[Statistic] = []
     diagnostics: list[Diagnostic] = []
     for satellite in later.satellites:

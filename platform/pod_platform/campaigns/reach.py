@@ -18,6 +18,8 @@ SPARSEST_SAMPLING = timedelta(minutes=15)
 
 
 class Reach(NamedTuple):
+    """How far a standing campaign reaches, and what it leaves out."""
+
     last_day: date
     left_out: list[tuple[Product, str]]
     """The files whose dates it does not follow, each with the reason."""

@@ -123,6 +123,10 @@ def supersede_others(run: Run) -> None:
 
 
 def _plan(campaign: Campaign, cell: Cell) -> Plan:
+    """Choose the products for a cell. Raises InputError if they are lacking or still awaited.
+
+    A standing campaign takes a lower class of products if the best does not yet cover the day.
+    """
     arc = control.arc_of(campaign, cell.variant, cell.day)
     plan = plan_run(arc)
     if campaign.last_day is None and not plan.missing and (waiting := _awaited(plan)):
@@ -141,7 +145,7 @@ def _plan(campaign: Campaign, cell: Cell) -> Plan:
 
 
 def _awaited(plan: Plan) -> str:
-    """A standing campaign waits for what is surely on its way."""
+    """Return a sentence on the GPS products that do not yet cover the day, or "" if all do."""
     arc, orbits = plan.arc, plan.chosen(GPS_ORBIT)
     if not orbits:
         return ""
@@ -153,7 +157,10 @@ def _awaited(plan: Plan) -> str:
 
 
 def _state_of(run: Run, plan: Plan) -> str:
-    """`current`; `unchecked` if only the evidence has changed; or `outdated`."""
+    """Return how a run stands against the products that would be chosen now.
+
+    It is `current`, or `unchecked` if only the evidence has changed, or else `outdated`.
+    """
     used, wanted = picks_of(run), plan.picks
     evidence = _evidence(used)
     withdrawn = {product for products in used.values() for product in products if product.withdrawn}
@@ -165,9 +172,9 @@ def _state_of(run: Run, plan: Plan) -> str:
 
 
 def _basis(run: Run, picks: Picks, arc: Arc) -> set[Product]:
-    """The day's own files that the orbit comes from. Its neighbours' only help at the edges."""
+    """Return the day's files that an orbit is solved from, without those of the adjacent days."""
     keys = {key for satellite in arc.satellites for key in satellite.keys}
-    categories = (*SOLVED_FROM, *["ranging"] * bool(run.settings.get("use_ranging")))
+    categories = (*SOLVED_FROM, "ranging") if run.settings.get("use_ranging") else SOLVED_FROM
     return set(picks[InputRole.ORBIT]) | {
         product
         for product in picks[InputRole.INPUT]
@@ -178,7 +185,7 @@ def _basis(run: Run, picks: Picks, arc: Arc) -> set[Product]:
 
 
 def _checks(picks: Picks) -> set[object]:
-    """A newer edition of a station file is no reason to check every day again; a first one is."""
+    """Return the evidence, with station files only by kind: a new edition needs no recheck."""
     return {p.category if p.category in OF_THE_STATIONS else p for p in _evidence(picks)}
 
 

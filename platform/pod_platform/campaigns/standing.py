@@ -29,6 +29,7 @@ def standing() -> QuerySet[Campaign]:
 
 
 def watch_standing_campaigns() -> None:
+    """Tell of each standing campaign's late days, and queue the fetches that are due."""
     for number in standing().values_list("pk", flat=True):
         with transaction.atomic():
             free = standing().select_for_update(skip_locked=True, no_key=True)
@@ -41,7 +42,7 @@ def watch_standing_campaigns() -> None:
 
 
 def late_days(campaign: Campaign) -> dict[date, str]:
-    """The newest days whose time is up without a result, each with what it lacks."""
+    """Return the newest days whose time is up without a result, each with what it lacks."""
     limit = timezone.now() - timedelta(hours=campaign.late_after_h)
     if campaign.created_at > limit:
         return {}
@@ -89,8 +90,8 @@ def _fetch(campaign: Campaign) -> None:
     ahead = start, min(start + AHEAD - DAY, yesterday)
     # Far in the past, days that never came will not come; near the present they may.
     behind_to = start - DAY if start > yesterday - AHEAD else min(start - DAY, reached + AHEAD)
-    spans = [(max(campaign.first_day, behind_to - (MOST_DAYS - 1) * DAY), behind_to)] * rested
-    for first_day, last_day in (*spans, ahead):
+    behind = max(campaign.first_day, behind_to - (MOST_DAYS - 1) * DAY), behind_to
+    for first_day, last_day in (behind, ahead) if rested else (ahead,):
         if first_day <= last_day:
             queue_fetch(name, first_day, last_day, campaign.owner, rapid=True, campaign=campaign)
     if ahead[0] <= ahead[1]:

@@ -1,3 +1,5 @@
+"""The pages of campaigns."""
+
 from collections import Counter
 from collections.abc import Callable, Sequence
 from datetime import timedelta
@@ -41,6 +43,7 @@ def campaigns(request: HttpRequest) -> HttpResponse:
 
 @readable
 def campaign(request: HttpRequest, pk: int) -> HttpResponse:
+    """Show a campaign's grid, the days to look at, and its variants."""
     shown = get_object_or_404(Campaign.objects.select_related("mission", "owner"), pk=pk)
     squares, delivered = grid.status(shown)
     undone = [each for each in squares if each.state in (MISSING, *control.UNSUCCESSFUL)]
@@ -62,6 +65,7 @@ def campaign(request: HttpRequest, pk: int) -> HttpResponse:
 
 @requires(Role.OPERATOR)
 def new_campaign(request: HttpRequest) -> HttpResponse:
+    """Show the campaign form with a preview, and start the campaign when the user says so."""
     satellites = list(Satellite.objects.all())
     named = [s for s in satellites if str(s.mission_id) == request.GET.get("mission")]
     form = CampaignForm(request.POST or None, named)
@@ -75,6 +79,7 @@ def new_campaign(request: HttpRequest) -> HttpResponse:
 
 @requires(Role.OPERATOR)
 def edit_campaign(request: HttpRequest, pk: int) -> HttpResponse:
+    """Show the campaign form for a stored campaign, and save its changes."""
     edited = get_object_or_404(Campaign, pk=pk)
     chosen = list(Satellite.objects.filter(name__in=edited.satellites))
     form = CampaignForm(request.POST or None, chosen, edited)
@@ -120,6 +125,7 @@ class RedoForm(forms.Form):
 
 @requires(Role.OPERATOR)
 def redo_campaign(request: HttpRequest, pk: int) -> HttpResponse:
+    """Ask for days and variants of a campaign, and have them solved again."""
     shown = get_object_or_404(Campaign, pk=pk)
     names = list(shown.variants.values_list("name", flat=True))
     initial = {"first_day": request.GET.get("day", shown.first_day), "variants": names}
@@ -163,7 +169,7 @@ def delete_campaign(request: HttpRequest, pk: int) -> HttpResponse:
 
 @transaction.atomic
 def _start_once(owner: User, campaign: Campaign, variants: list[Variant]) -> Campaign:
-    """A double click makes one campaign."""
+    """Start a campaign, or return the one that the first half of a double click has started."""
     campaign.owner = User.objects.select_for_update(no_key=True).get(pk=owner.pk)
     twins = Campaign.objects.filter(
         owner=owner, name=campaign.name, created_at__gt=timezone.now() - DOUBLE_CLICK

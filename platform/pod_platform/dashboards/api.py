@@ -1,3 +1,5 @@
+"""The REST API of the calendar of products."""
+
 from typing import Any
 
 from drf_spectacular.utils import OpenApiParameter, extend_schema

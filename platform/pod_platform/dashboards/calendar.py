@@ -15,6 +15,8 @@ IN_PASSES = ("slr", "thrusters")
 
 @dataclass(frozen=True)
 class Cell:
+    """How well the products of one row cover one day."""
+
     day: date
     files: int
     state: str
@@ -23,6 +25,8 @@ class Cell:
 
 @dataclass(frozen=True)
 class Row:
+    """One kind of product of one satellite, over a month."""
+
     category: str
     satellite: str
     cells: list[Cell]
@@ -42,6 +46,7 @@ def months_with_observations() -> list[date]:
 
 
 def month_coverage(month: date) -> list[Row]:
+    """Return a row for each kind of product and satellite that has files in the month."""
     days = days_of(month)
     within = Product.objects.filter(
         start__lte=whole_day(days[-1])[1], end__gt=whole_day(days[0])[0]
@@ -56,13 +61,13 @@ def month_coverage(month: date) -> list[Row]:
 
 def _cell(day: date, products: list[Product]) -> Cell:
     span = whole_day(day)
-    own = [
+    of_the_day = [
         product
         for product in products
         if covered([product], span) > timedelta()
         or (product.start and product.start.date() == day)  # one thruster firing spans no time
     ]
-    if not own:
+    if not of_the_day:
         return Cell(day, 0, "none")
-    complete = own[0].category in IN_PASSES or not gaps(own, span)
-    return Cell(day, len(own), "complete" if complete else "partial")
+    complete = of_the_day[0].category in IN_PASSES or not gaps(of_the_day, span)
+    return Cell(day, len(of_the_day), "complete" if complete else "partial")

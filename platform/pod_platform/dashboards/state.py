@@ -30,6 +30,8 @@ Concern = tuple[str, str]
 
 @dataclass(frozen=True)
 class MissionState:
+    """What the home page shows of one mission."""
+
     mission: Mission
     concerns: list[Concern]
     runs: list[Run] = field(default_factory=list)

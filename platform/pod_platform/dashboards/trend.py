@@ -12,6 +12,8 @@ LEFT, RIGHT, TOP, BOTTOM = 44, 470, 10, 122
 
 @dataclass(frozen=True)
 class Dot:
+    """One day of a trend, at its place in the view box."""
+
     x: float
     y: float
     label: str
@@ -21,6 +23,8 @@ class Dot:
 
 @dataclass(frozen=True)
 class Trend:
+    """A chart that is ready for dashboards/trend.html to draw."""
+
     title: str
     first: date
     last: date
@@ -30,7 +34,10 @@ class Trend:
 
 
 def trend_of(line: Line, required_m: float | None, first: date, last: date) -> Trend:
-    """The scale fits the days that count; an excluded day above it is drawn at its top."""
+    """Return a line as a chart from `first` to `last`, with the requirement if there is one.
+
+    The scale fits the days that count. An excluded day above it is drawn at its top.
+    """
     unit, factor = line.chart.shown_as
     counted = [getattr(point, line.chart.measure) for point in line.counted] or line.values
     highest = max(*counted, required_m or 0.0, 1e-9) * factor

@@ -1,3 +1,5 @@
+"""The home page and the calendar of products."""
+
 from datetime import date, timedelta
 
 from django import forms
@@ -20,6 +22,7 @@ RECENT_RUNS = 5
 
 @readable
 def home(request: HttpRequest) -> HttpResponse:
+    """Show each mission's last delivered day and what needs attention, and the latest runs."""
     ended = Run.objects.for_lists().exclude(state__in=ACTIVE_STATES)
     active = Run.objects.filter(state__in=ACTIVE_STATES).order_by("state").values_list("state")
     context = {
@@ -34,6 +37,7 @@ def home(request: HttpRequest) -> HttpResponse:
 
 @readable
 def coverage(request: HttpRequest) -> HttpResponse:
+    """Show which days of a month have which products. By default it is the newest with data."""
     months = months_with_observations()
     month = _month(request.GET.get("month")) or next(iter(months), timezone.now().date())
     days = days_of(month)

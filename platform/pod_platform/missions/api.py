@@ -1,3 +1,5 @@
+"""The REST API of missions, satellites and excluded days."""
+
 from copy import copy
 from typing import Any
 

@@ -31,6 +31,8 @@ def _requirement(
 
 
 class Mission(models.Model):
+    """A group of satellites that share requirements, subscribers and deliveries."""
+
     name = models.CharField(max_length=80, unique=True)
     description = models.TextField(blank=True, max_length=2000)
     required_reference_m = _requirement(
@@ -51,6 +53,7 @@ class Mission(models.Model):
 
     @transaction.atomic
     def save(self, *args: Any, **kwargs: Any) -> None:
+        """Store the mission. If its requirements have changed, its days are judged again."""
         stored = Mission.objects.filter(pk=self.pk).values_list(*REQUIREMENTS).first()
         super().save(*args, **kwargs)
         if stored not in (None, self._requirements()):
@@ -80,7 +83,7 @@ class Mission(models.Model):
         record("subscribed to" if wanted else "unsubscribed from", self)
 
     def requirement_m(self, check: str) -> float | None:
-        """The most that a check's headline figure may be."""
+        """Return the largest value, in metres, that the mission allows for a check, or None."""
         return {
             "reference": self.required_reference_m,
             "slr": self.required_slr_m,
@@ -93,6 +96,8 @@ class Mission(models.Model):
 
 
 class Satellite(models.Model):
+    """A low orbiter of a mission, described by the catalogue or by a stored definition."""
+
     mission = models.ForeignKey(Mission, models.CASCADE, related_name="satellites")
     name = models.CharField(max_length=60, unique=True)
     definition = models.JSONField(
@@ -114,19 +119,21 @@ class Satellite(models.Model):
     @property
     def keys(self) -> list[str]:
         """Every name by which a file may know this satellite."""
-        own = self.spacecraft
+        model = self.spacecraft
         return [
-            name_key(name) for name in (own.name, own.sp3_id, own.ilrs_id, *own.aliases) if name
+            name_key(name)
+            for name in (model.name, model.sp3_id, model.ilrs_id, *model.aliases)
+            if name
         ]
 
     def subjects(self) -> list[str]:
-        """What its statistics go by: its name, and its pairs within the mission."""
+        """Return the subjects of its statistics: its name, and each pair `A/B` that it is in."""
         others = [each.name for each in self.mission.satellites.all() if each != self]
         return [self.name, *(p for o in others for p in (f"{self.name}/{o}", f"{o}/{self.name}"))]
 
     @classmethod
     def find(cls, name: str) -> "Satellite | None":
-        """The satellite with this name, alias or id, in any case and punctuation."""
+        """Return the satellite with this name, alias or id, however it is spelt, or None."""
         return next((each for each in cls.objects.all() if name_key(name) in each.keys), None)
 
     def check_identity(self) -> None:
@@ -160,10 +167,11 @@ class Exclusion(models.Model):
         return f"The exclusion of {self.day} for {self.satellite or self.mission}"
 
     def concerns(self, subject: str) -> bool:
-        """A pair's figures are left out with either of its satellites'."""
+        """Return whether it leaves out a satellite's figures, or a pair's with either member's."""
         return not self.satellite or self.satellite in subject.split("/")
 
     def check_day(self) -> None:
+        """Spell its satellite as stored. Raises ValidationError if it is unknown or excluded."""
         if self.satellite:
             named = Satellite.find(self.satellite)
             if named is None or named.mission_id != self.mission_id:
@@ -174,7 +182,7 @@ class Exclusion(models.Model):
 
 
 def catalogue_missions() -> dict[str, list[str]]:
-    """The satellites' names by mission."""
+    """Return the names of the catalogue's satellites, by the name of their mission."""
     missions: dict[str, list[str]] = {}
     for entry in catalogue():
         missions.setdefault(entry.mission, []).append(entry.name)

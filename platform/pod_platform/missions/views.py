@@ -1,3 +1,5 @@
+"""The pages of missions, their satellites and their excluded days."""
+
 import re
 
 from django import forms
@@ -43,6 +45,7 @@ class ExclusionForm(forms.ModelForm[Exclusion]):
 
 @readable
 def missions(request: HttpRequest) -> HttpResponse:
+    """List the missions, and those of the catalogue that could be added."""
     present = set(Satellite.objects.values_list("name", flat=True))
     rows = Mission.objects.annotate(run_count=Count("runs")).prefetch_related("satellites")
     offered = {name: names for name, names in catalogue_missions().items() if set(names) - present}
@@ -67,6 +70,7 @@ def mission(request: HttpRequest, pk: int) -> HttpResponse:
 @requires(Role.VIEWER)
 @require_POST
 def subscribe(request: HttpRequest, pk: int) -> HttpResponse:
+    """Begin or end sending the mission's notices to the user."""
     shown, user = get_object_or_404(Mission, pk=pk), signed_in(request)
     shown.subscribe(user, "leave" not in request.POST)
     if "leave" not in request.POST and (obstacle := user.mail_obstacle):
@@ -76,6 +80,7 @@ def subscribe(request: HttpRequest, pk: int) -> HttpResponse:
 
 @requires(Role.OPERATOR)
 def exclude_day(request: HttpRequest, pk: int) -> HttpResponse:
+    """Leave a day out of pooled figures. From a run's page, it leads back there."""
     exclusion = Exclusion(mission=get_object_or_404(Mission, pk=pk), by=signed_in(request))
     form = ExclusionForm(request.POST or None, instance=exclusion, initial=request.GET.dict())
     names = exclusion.mission.satellites.values_list("name", "name")
@@ -117,6 +122,7 @@ def add_catalogue_mission(request: HttpRequest) -> HttpResponse:
 
 @requires(Role.ADMINISTRATOR)
 def edit_mission(request: HttpRequest, pk: int | None = None) -> HttpResponse:
+    """Define a mission or, with `pk`, change its name and requirements."""
     edited = None if pk is None else get_object_or_404(Mission, pk=pk)
     title = f"Edit {edited}" if edited else "Define a mission"
     form = MissionForm(request.POST or None, instance=edited)
@@ -155,6 +161,7 @@ def edit_satellite(request: HttpRequest, pk: int) -> HttpResponse:
 def _define(
     request: HttpRequest, satellite: Satellite, initial: dict[str, object], title: str
 ) -> HttpResponse:
+    """Show the form of a spacecraft's definition, and store it with the satellite once valid."""
     form = PydanticForm(Spacecraft, request.POST or None, initial=initial)
     notes = {name: initial[name] for name in ("sources", "unconfirmed")}
     for name in ("mission", *notes):

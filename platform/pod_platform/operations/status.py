@@ -15,12 +15,12 @@ from django.utils import timezone
 from pod_platform.archives.models import Fetch
 from pod_platform.campaigns.models import Notice
 from pod_platform.environment import server_origin
+from pod_platform.operations.health import broker_answers
 from pod_platform.operations.models import Incident, Service
 from pod_platform.products.models import Product
 from pod_platform.runs.jobs import NO_ROOM
 from pod_platform.runs.models import Run, State, Step
 from pod_platform.web.disk import has_room, store_folder
-from pod_platform.web.health import broker_answers
 
 JOBS: dict[str, Any] = {"runs": Run, "calibration steps": Step, "fetches": Fetch}
 FAILURES_SHOWN = 10

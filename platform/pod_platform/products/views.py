@@ -15,8 +15,6 @@ from pod_platform.products.categories import NamedBy, display_order, label_of
 from pod_platform.products.filters import ProductFilters
 from pod_platform.products.intake import Intake
 from pod_platform.products.models import Product
-from pod_platform.runs.headlines import headline_rows
-from pod_platform.runs.models import Run
 from pod_platform.web.listing import listing
 
 MOST_IN_A_LINK = 200
@@ -60,16 +58,6 @@ def products(request: HttpRequest) -> HttpResponse:
     filters.form.fields["category"].widget = forms.Select(choices=[("", "Any"), *choices])
     filters.form.fields["category"].label = "Kind"
     return render(request, "products/list.html", listing(request, filters))
-
-
-@readable
-def product(request: HttpRequest, pk: int) -> HttpResponse:
-    shown = get_object_or_404(Product, pk=pk)
-    runs = Run.objects.for_lists().filter(inputs__product=shown).distinct()
-    runs = runs.prefetch_related(headline_rows())[:20]
-    context: dict[str, Any] = {"product": shown, "runs": runs}
-    context["run_count"] = shown.uses.values("run").distinct().count()
-    return render(request, "products/detail.html", context)
 
 
 @requires(Role.OPERATOR)

@@ -1,16 +1,19 @@
+"""The REST API of reports and of delivered orbits."""
+
 from datetime import date
 from typing import Any
 
-from django.http import FileResponse, QueryDict
+from django.http import FileResponse, QueryDict, StreamingHttpResponse
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema
-from rest_framework import exceptions, renderers, views
+from rest_framework import exceptions, generics, renderers, views
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from pod_platform.campaigns.models import Campaign
 from pod_platform.missions.models import Satellite
 from pod_platform.reports.content import report_of
-from pod_platform.reports.orbits import long_name
+from pod_platform.reports.orbits import long_name, orbit_archive
 from pod_platform.reports.period import DEFAULT_DAYS, Period
 from pod_platform.reports.views import report_file
 from pod_platform.runs.models import Delivery
@@ -40,6 +43,7 @@ FILTERS = [
 
 
 def period_of(query: QueryDict, **fixed: Any) -> Period:
+    """Return the valid period that a query and the `fixed` values name. Raises ValidationError."""
     period = Period(query.dict() | fixed)
     if not period.is_valid():
         raise exceptions.ValidationError({k: list(map(str, v)) for k, v in period.errors.items()})
@@ -99,3 +103,16 @@ class BestOrbit(views.APIView):
         response["X-Podium-Attention"] = ", ".join(codes) or "none"
         response["X-Podium-Excluded"] = "true" if delivery.excluded else "false"
         return response
+
+
+class CampaignOrbits(generics.GenericAPIView[Campaign]):
+    """A campaign's orbits as one zip file, under long names and with a manifest of their hashes."""
+
+    queryset = Campaign.objects.all()
+    content_negotiation_class: Any = AnyAccept
+    filter_backends = ()
+
+    @takes(*WITHIN_A_CAMPAIGN)
+    @download_schema
+    def get(self, request: Request, pk: int) -> StreamingHttpResponse:
+        return orbit_archive(period_of(request.query_params, campaign=self.get_object().pk))

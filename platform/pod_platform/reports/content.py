@@ -132,6 +132,7 @@ def _charted(history: History) -> list[Line]:
 
 
 def _of_satellite(period: Period, history: History, days: SatelliteDays, rows: _Rows) -> Record:
+    """Return one satellite's part of a report."""
     satellite, runs, mission = history.satellite, history.runs, period.mission_of_choice
     exclusions = [
         e for e in rows.exclusions if e.concerns(satellite.name) or e in history.exclusions
@@ -181,6 +182,7 @@ def day_record(run: DayRun, days: SatelliteDays, excluded: str) -> Record:
 
 
 def _availability(period: Period, runs: list[DayRun], solved: list[Line]) -> Record:
+    """Count the days that are solved, partial and official, and list the gaps between them."""
     days, had = times.days(period.first, period.last), {run.day for run in runs}
     gaps: list[list[date]] = []
     for day in (day for day in days if day not in had):
@@ -200,6 +202,7 @@ def _availability(period: Period, runs: list[DayRun], solved: list[Line]) -> Rec
 
 
 def _figure(line: Line, required_m: float | None = None) -> Record:
+    """Return a line's statistic pooled over the period, and the days that miss the requirement."""
     chart, pooled = line.chart, pool(line.counted)
     values = {point.run.day: getattr(point, chart.measure) for point in line.counted}
     return {

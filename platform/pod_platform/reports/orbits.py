@@ -24,8 +24,11 @@ _UNITS_S = {"D": 86_400, "H": 3600, "M": 60, "S": 1}
 
 
 def long_name(run: Run | DayRun, satellite: str, sp3: bytes) -> str:
-    """As the IGS names its products, with the satellite where it has a station:
-    PDM0OPSFIN_20102080000_01D_10S_GRACE-B_ORB.SP3. The times are those of the file's header."""
+    """Return the IGS-style long name of an SP3 file, with the satellite in place of a station.
+
+    An example is PDM0OPSFIN_20102080000_01D_10S_GRACE-B_ORB.SP3. The times are those of the file's
+    header.
+    """
     first, second = sp3[:200].decode("ascii").splitlines()[:2]
     start = datetime.strptime(first[3:19], "%Y %m %d %H %M")
     step_s = float(second[24:38])
@@ -43,7 +46,10 @@ def long_name(run: Run | DayRun, satellite: str, sp3: bytes) -> str:
 
 
 def _period(seconds: float) -> str:
-    """Two digits of the largest unit that gives it within 2 %, or else of the finest that fits."""
+    """Return a duration as two digits and a unit, such as `01D`.
+
+    The unit is the largest that gives it within 2 %, or else the finest that fits.
+    """
     counts = {unit: round(seconds / size) for unit, size in _UNITS_S.items()}
     fitting = [unit for unit, count in counts.items() if 0 < count < 100]
     exact = [u for u in fitting if abs(counts[u] * _UNITS_S[u] - seconds) <= 0.02 * seconds]
@@ -52,7 +58,7 @@ def _period(seconds: float) -> str:
 
 
 def orbit_archive(period: Period) -> StreamingHttpResponse:
-    """A zip file that is made as it is sent, one orbit in memory at a time."""
+    """Return a campaign's orbits as a zip file that is made as it is sent, one orbit at a time."""
     name = f"campaign-{period.cleaned_data['campaign'].pk}_{period.first}_{period.last}.zip"
     headers = {"Content-Disposition": content_disposition_header(True, name) or ""}
     return StreamingHttpResponse(_chunks(period), "application/zip", headers=headers)
@@ -74,6 +80,7 @@ class _Pipe(io.RawIOBase):
 
 
 def _chunks(period: Period) -> Iterator[bytes]:
+    """Yield a zip file piece by piece: the period's orbits, then the manifest and the hashes."""
     chosen = period.days()
     numbers = {run.id for _, runs in chosen.values() for run in runs}
     stored = OutputFile.objects.filter(run__in=numbers, name__endswith=".sp3")

@@ -1,3 +1,5 @@
+"""The page of a period's report, and a campaign's orbits as a download."""
+
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ _STYLE = Path(web.__file__).parent / "static/web/podium.css"
 
 @readable
 def reports(request: HttpRequest) -> HttpResponse:
+    """Show the report of the period that the address names."""
     form = Period(request.GET)
     fields: dict[str, Any] = form.fields
     for name, model, empty in (("mission", Mission, "The latest"), ("satellite", Satellite, "All")):

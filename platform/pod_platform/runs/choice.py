@@ -36,6 +36,10 @@ Rule = Callable[[list[Product]], list[Product]]
 
 
 def plan_run(arc: Arc, picks: Picks | None = None) -> Plan:
+    """Return the products that a run of this arc would use, with the alternatives to each.
+
+    For each role in `picks`, the user's products take the place of the chosen ones.
+    """
     chooser = _Chooser(arc)
     if arc.solves:
         chooser.choose_for_solving()
@@ -94,6 +98,7 @@ class _Chooser:
             self.pool = [p for p in self.pool if p.simulated == simulated or p.satellite_keys]
 
     def choose_for_solving(self) -> None:
+        """Add the slots for observations, reference orbits and one agency's GNSS products."""
         span = self.arc.span
         for satellite in self.arc.satellites:
             self._fill("observations", self._covering(span), satellite, expected=True)
@@ -116,17 +121,21 @@ class _Chooser:
         self._fill("code-bias", self._code_biases)
 
     def choose_orbits_to_judge(self, picks: Picks) -> None:
+        """Add the slots for the orbit that a validation judges, and for its references."""
         satellite = self.arc.satellites[0]
         judged = self._fill("orbit", _newest, satellite, InputRole.ORBIT, expected=True)
         self._set_aside(picks.get(InputRole.ORBIT, judged))
         self._fill_references(satellite)
 
     def choose_positions(self, picks: Picks) -> None:
-        """A table that no agency signs is a receiver's fixes, so it is fitted before a centre's
-        orbit. A prediction starts from the day's best result, if there is one."""
+        """Add the slots for the positions that are fitted or predicted from, and their references.
+
+        A table that no agency signs is a receiver's fixes, so it is fitted before a centre's orbit.
+        A prediction starts from the day's delivered orbit, if there is one.
+        """
         arc = self.arc
         for satellite in arc.satellites:
-            best = self._best_result(satellite, arc.span) if arc.predicts else []
+            best = self._delivered_orbit(satellite, arc.span) if arc.predicts else []
 
             def rule(found: list[Product], best: list[Product] = best) -> list[Product]:
                 ranked = sorted(found, key=lambda p: (p.own, bool(p.agency), -p.pk))
@@ -140,30 +149,33 @@ class _Chooser:
                 self._fill_references(satellite)
 
     def _fill_next_day(self, satellite: Satellite) -> None:
-        """A prediction's reference: a centre's orbit, or else the best result, or else fixes."""
+        """Add a prediction's reference: a centre's orbit, else the delivered one, else fixes."""
         span = self.arc.end + SEAM, self.arc.end + timedelta(days=1)
         others = [p for p in self._ranked("orbit", span, set(satellite.keys)) if not p.own]
         others = [product for product in others if product in self.current]
         signed = cover([product for product in others if product.agency], span)
-        chosen = signed or self._best_result(satellite, span) or cover(others, span)
+        chosen = signed or self._delivered_orbit(satellite, span) or cover(others, span)
         self._fill("orbit", lambda _: chosen, satellite, InputRole.REFERENCE, span=span)
 
-    def _best_result(self, satellite: Satellite, span: Span) -> list[Product]:
+    def _delivered_orbit(self, satellite: Satellite, span: Span) -> list[Product]:
         product = delivered_orbit_as_product(satellite, (span[0] + (span[1] - span[0]) / 2).date())
         if product is None or product.withdrawn:
             return []
-        self.pool += [product] * (product not in self.pool)
+        if product not in self.pool:
+            self.pool.append(product)
         self.current.add(product)
         return [product]
 
     def _set_aside(self, orbits: Sequence[Product]) -> None:
-        """An orbit cannot check itself, but its earlier version can."""
+        """Take these orbits out of the choice, since an orbit cannot be its own reference."""
         self.pool = [product for product in self.pool if product not in orbits]
         self.current = in_use_among(self.versions, self.pool)
 
     def _fill_references(self, satellite: Satellite) -> None:
-        """One centre's orbits are the reference, and the others stand beside it. Podium's own are
-        only offered."""
+        """Add one centre's orbits as the reference, and the other centres' beside it.
+
+        Orbits that Podium made are offered, but never chosen.
+        """
         span, keys = self.arc.span, set(satellite.keys)
         ranked = [p for p in self._ranked("orbit", span, keys) if p in self.current and not p.own]
         main, *others = [
@@ -171,10 +183,11 @@ class _Chooser:
             for centre in dict.fromkeys(map(centre_of, ranked))
         ] or [[]]
         self._fill("orbit", lambda _: main, satellite, InputRole.REFERENCE)
-        if beside := _in_time_order([product for own in others for product in own]):
+        if beside := _in_time_order([product for orbits in others for product in orbits]):
             self.slots.append(Slot("orbit", InputRole.CENTRE, satellite.name, beside, list(beside)))
 
     def choose_for_all(self) -> None:
+        """Add the slots that every method has: checks, attitude, stations and Earth models."""
         covering = self._covering(self.arc.span)
         checked = not (self.arc.calibrates or self.arc.predicts)
         ranging = checked and self._fill("ranging", self._of_each_instrument)
@@ -202,12 +215,11 @@ class _Chooser:
             self._fill(category, self._replacement)
 
     def centres(self) -> list[str]:
-        """The agencies with GPS orbits for the arc, the best first."""
+        """Return the agencies that have GPS orbits for the arc, the best first."""
         return list(dict.fromkeys(c for c, _ in self._series() if c != _BROADCAST))
 
     def _series(self) -> list[tuple[str, str]]:
-        """Each agency and class that has orbits. Of those that cover most, the best class
-        comes first."""
+        """Return each agency and class that has orbits, by coverage and then by class."""
         arc = self.arc
         orbits, clocks, messages = (
             self._ranked(category, arc.span) for category in (GPS_ORBIT, "clock", "navigation")
@@ -218,16 +230,23 @@ class _Chooser:
             return centre, product.product_class
 
         def merit(series: tuple[str, str]) -> tuple[int, ...]:
-            own = (
+            orbits_and_clocks = (
                 [p for p in files if series_of(p) == series]
                 for files in (orbits + messages, clocks)
             )
-            orbit_h, clock_h = (round(covered(f, self.observed) / timedelta(hours=1)) for f in own)
+            orbit_h, clock_h = (
+                round(covered(f, self.observed) / timedelta(hours=1)) for f in orbits_and_clocks
+            )
             return orbit_h, clock_h * arc.method.needs_clocks, merit_of(series[1]), clock_h
 
         return sorted(dict.fromkeys(map(series_of, orbits + messages)), key=merit, reverse=True)
 
     def _ranked(self, category: str, span: Span, keys: set[str] | None = None) -> list[Product]:
+        """Return the products of a category that touch the span, the most suitable first.
+
+        With `keys`, the files of other satellites are left out.
+        """
+
         def fits(product: Product) -> bool:
             about_others = (
                 keys and product.satellite_keys and keys.isdisjoint(product.satellite_keys)
@@ -265,7 +284,7 @@ class _Chooser:
         return chosen
 
     def _partners(self) -> list[Satellite]:
-        """The satellites that ours point at and range to, and that are not in the run."""
+        """Return the satellites outside the run that its satellites point at and range to."""
         wanted = {name_key(satellite.spacecraft.partner) for satellite in self.arc.satellites}
         others = (s for s in self.arc.mission.satellites.all() if s not in self.arc.satellites)
         return [satellite for satellite in others if wanted & set(satellite.keys)]
@@ -275,25 +294,27 @@ class _Chooser:
         return lambda found: cover(found, span)
 
     def _of_series(self, centre: str, product_class: str, centres: Sequence[str]) -> Rule:
+        """Return a rule that chooses only one agency's products of one class."""
+
         def rule(found: list[Product]) -> list[Product]:
             found = [p for p in found if p.product_class in (product_class, "")]
-            own = [p for p in found if agency_code(p.agency) == centre]
-            if not own and centre in centres:
+            of_centre = [p for p in found if agency_code(p.agency) == centre]
+            if not of_centre and centre in centres:
                 # Files that came along under a name that no orbit has, such as an unsigned table.
                 # Phase biases belong to their clocks, so another agency's never stand in.
-                own = [
+                of_centre = [
                     p
                     for p in found
                     if p.batch in self.batches
                     and agency_code(p.agency) not in centres
                     and not (p.category in PHASE_BIASES and p.agency)
                 ]
-            return cover(own, self.wide)
+            return cover(of_centre, self.wide)
 
         return rule
 
     def _replacement(self, found: list[Product]) -> list[Product]:
-        """A model that came with the data, or the gravity field of the arc's own month."""
+        """Choose a model that came with the data, or else the gravity field of the arc's month."""
         monthly = (p for p in found if p.category == "gravity-field" and p.start)
         return [*(p for p in found if p.batch in self.batches), *monthly][:1]
 
@@ -308,11 +329,13 @@ class _Chooser:
                 keys = product.satellite_keys or next(named, product).satellite_keys
                 link = (product.variant, *sorted(keys))
                 links.setdefault(link, []).append(product)
-        return [product for own in links.values() for product in cover(own, self.arc.span)]
+        return [product for of_link in links.values() for product in cover(of_link, self.arc.span)]
 
     def _antennas(self, found: list[Product]) -> list[Product]:
-        """The GPS ANTEX that the orbits name. A receiver's map only if it came with the data
-        and was not made from them."""
+        """Choose the GPS ANTEX that the orbits name, and any receiver map that came with the data.
+
+        A map that was made from this arc's data is not chosen.
+        """
         named = {
             name_key(p.variant) for s in self.slots if s.category in OF_ONE_AGENCY for p in s.chosen
         }
@@ -323,7 +346,7 @@ class _Chooser:
         return (matching or gps)[:1] + [p for p in maps if p.batch in self.batches]
 
     def _code_biases(self, found: list[Product]) -> list[Product]:
-        """For each pair of signals, the months' own tables, or else the best one."""
+        """Choose, for each pair of signals, the tables of the arc's months, or the best one."""
         chosen = []
         for pair in dict.fromkeys(product.variant for product in found):
             tables = [product for product in found if product.variant == pair]
@@ -340,7 +363,7 @@ def _first(found: list[Product]) -> list[Product]:
 
 
 def _each_start_once(found: list[Product]) -> list[Product]:
-    """A list of events may span minutes, or no time at all, and still matter."""
+    """Choose one list of events for each start. A list may span no time, and still matter."""
     return list({product.start: product for product in reversed(found)}.values())
 
 

@@ -42,6 +42,8 @@ class Difference:
 
 @dataclass(frozen=True)
 class StatisticRow:
+    """One statistic, with its value in each of the compared runs."""
+
     subject: str
     check: str
     subset: str
@@ -81,6 +83,8 @@ class OrbitDifference:
 
 @dataclass(frozen=True)
 class Comparison:
+    """Runs side by side: what differs in their inputs and settings, statistics and orbits."""
+
     runs: list[Run]
     settings: list[Difference]
     statistics: list[StatisticRow]
@@ -108,7 +112,7 @@ class Comparison:
 
 
 def compare(ids: Sequence[str]) -> Comparison:
-    """The first run is the base."""
+    """Return the comparison of the runs with these ids against the first. Raises InputError."""
     ids = list(dict.fromkeys(part.strip() for text in ids for part in text.split(",")))
     if not 2 <= len(ids) <= MAX_RUNS or not all(i.isdecimal() and len(i) < 19 for i in ids):
         raise InputError(f"Choose from 2 to {MAX_RUNS} runs to compare.")
@@ -141,6 +145,7 @@ def _input_files(run: Run) -> dict[str, Any]:
 
 
 def _description(run: Run) -> dict[str, Any]:
+    """Return a run's method, arc, settings and spacecraft, under dotted names."""
     # A run freezes the definitions of all its mission's satellites, also of those that it left out.
     solved = {name_key(name) for name in run.satellites}
     spacecraft = {each["name"]: each for each in run.spacecraft if name_key(each["name"]) in solved}
@@ -156,6 +161,7 @@ def _description(run: Run) -> dict[str, Any]:
 
 
 def _statistics(runs: Sequence[Run]) -> list[StatisticRow]:
+    """Return a row for each statistic that any of the runs has, in reading order."""
     tables = [{row.key: row for row in run.statistics.all()} for run in runs]
     every: dict[tuple[str, str, str, str], Statistic] = {}
     for table in tables:
@@ -174,6 +180,7 @@ def _statistics(runs: Sequence[Run]) -> list[StatisticRow]:
 
 
 def _orbit_differences(runs: Sequence[Run]) -> Iterator[OrbitDifference]:
+    """Yield each later run's orbits minus the first run's, as radial, along and cross-track."""
     for base in runs[0].series.filter(name=ORBIT_SERIES):
         base_time, base_m = _positions(base)
         if len(base_time) < 2:
@@ -202,6 +209,7 @@ def _positions(series: Series) -> tuple[Times, Floats]:
 
 
 def _summarise(run: Run, satellite: str, time: Times, offset_m: Floats) -> OrbitDifference:
+    """Return the statistics and the figure of one orbit difference, given in the orbital frame."""
     parts = {**dict(zip(AXES, offset_m.T, strict=True)), "3d": np.linalg.norm(offset_m, axis=1)}
     rows = [
         engine.Statistic.of(part, satellite, "difference", name) for name, part in parts.items()

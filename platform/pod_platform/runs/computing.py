@@ -64,11 +64,12 @@ def _stored_result(run: Run) -> tuple[Result | None, dict[str, bytes], list[Diag
 
 
 def _solved(run: Run, picks: Picks, fetch: Fetch, progress: ProgressCallback) -> Result:
+    """Solve or validate the run's arc, as `podium solve` and `podium validate` do."""
     inputs = fetch(picks[InputRole.INPUT])
     common: dict[str, Any] = {
         "references": fetch(picks[InputRole.REFERENCE]),
         "settings": run.thawed_settings,
-        "spacecraft": run.own_spacecraft,
+        "spacecraft": run.defined_spacecraft,
         "progress": progress,
     }
     if run.method == VALIDATE:
@@ -86,7 +87,7 @@ def _solved(run: Run, picks: Picks, fetch: Fetch, progress: ProgressCallback) ->
 
 
 def _predicted(run: Run, picks: Picks, fetch: Fetch, progress: ProgressCallback) -> Result:
-    """The engine predicts one satellite at a time."""
+    """Predict each of the run's satellites in turn, and join the results."""
     settings, results = run.thawed_settings, []
     hours, alone = settings.pop("hours"), len(run.satellites) == 1
     for satellite in Satellite.objects.filter(name__in=run.satellites):
@@ -102,7 +103,7 @@ def _predicted(run: Run, picks: Picks, fetch: Fetch, progress: ProgressCallback)
                 hours=hours,
                 references=references,
                 settings=settings,
-                spacecraft=run.own_spacecraft,
+                spacecraft=run.defined_spacecraft,
                 progress=progress,
             )
         )
@@ -125,7 +126,7 @@ def _rechecked(result: Result, run: Run, picks: Picks, fetch: Fetch) -> Result:
             centre: fetch(p for p in others if centre_of(p) == centre)
             for centre in dict.fromkeys(map(centre_of, others))
         },
-        spacecraft=run.own_spacecraft,
+        spacecraft=run.defined_spacecraft,
     )
 
 

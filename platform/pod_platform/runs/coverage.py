@@ -12,7 +12,7 @@ SEAM = timedelta(minutes=16)
 
 
 def covered(products: Iterable[Product], span: Span) -> timedelta:
-    """How much of the span lies within at least one of the products."""
+    """Return how much of the span lies within at least one of the products."""
     total, reached = timedelta(), span[0]
     for start, end in sorted((p.start or span[0], p.end or span[1]) for p in products):
         start, end = max(start, reached), min(end, span[1])
@@ -32,7 +32,7 @@ def cover(ranked: Sequence[Product], span: Span) -> list[Product]:
 
 
 def gaps(products: Iterable[Product], span: Span) -> list[Span]:
-    """The stretches of the span, longer than a seam, that no product covers."""
+    """Return the stretches of the span that no product covers, if they are longer than `SEAM`."""
     found, reached = [], span[0]
     spans = sorted((p.start or span[0], p.end or span[1]) for p in products)
     for start, end in (*spans, (span[1], span[1])):

@@ -57,7 +57,7 @@ def execute(run: Run) -> None:
 
 
 def execute_step(step: Step) -> None:
-    """The same for a step of a calibration."""
+    """Bring a claimed step of a calibration to its next state, and store what it hands on."""
     with attempt(step) as folder:
         if step.day is None:
             content = rounds.combine_days(step)
@@ -81,7 +81,10 @@ def execute_step(step: Step) -> None:
 
 @contextmanager
 def attempt(job: Job) -> Iterator[Path]:
-    """A scratch folder and a heartbeat. An exception becomes the job's next state."""
+    """Give a job a scratch folder and a heartbeat, and turn an exception into its next state.
+
+    Bad input fails it, an outage queues it again, and anything else crashes it.
+    """
     with _heartbeat(job), advice_for(WEB_CONTROLS), scratch_folder("podium-job-") as scratch:
         try:
             yield scratch
@@ -139,7 +142,7 @@ def _tidy(folder: Path, text: str) -> str:
 
 
 def _despite_outage(update: Callable[[], bool]) -> bool | None:
-    """A database that is restarting need not cost the work done so far."""
+    """Return what `update` returns, or None if the database is down, so that the work goes on."""
     try:
         return update()
     except (OperationalError, InterfaceError):
@@ -149,6 +152,7 @@ def _despite_outage(update: Callable[[], bool]) -> bool | None:
 
 @contextmanager
 def _heartbeat(job: Job) -> Iterator[None]:
+    """Tell the database from a thread, while the block lasts, that the job's worker is alive."""
     stopped = threading.Event()
 
     def beat() -> None:

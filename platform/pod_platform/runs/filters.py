@@ -1,3 +1,5 @@
+"""The filters of runs and their results, which pages and the API share."""
+
 from typing import get_args
 
 import django_filters

@@ -26,6 +26,8 @@ OPTIONAL = ("last_date", "start", "end", "agency")
 
 
 class ArcForm(forms.Form):
+    """The first step of the run form. Once it is valid, `arc` says what to process."""
+
     mission = forms.ModelChoiceField(Mission.objects.all(), empty_label=None)
     satellites = forms.ModelMultipleChoiceField(
         Satellite.objects.none(),
@@ -71,6 +73,8 @@ class ArcForm(forms.Form):
 
 @dataclass
 class SettingsGroup:
+    """The advanced settings that are shown under one heading."""
+
     label: str
     fields: list[forms.BoundField] = field(default_factory=list)
 
@@ -107,6 +111,7 @@ class RunForm:
         return any(self.data.get(name, mark) != mark for name, mark in marks.items())
 
     def _choose_products(self, picks: Picks | None) -> None:
+        """Make the plan, with the user's products if they were ticked for this span."""
         data, arc = self.data, self.what.arc
         self.span_for = _fingerprint([data.getlist(name) for name in ("date", *OPTIONAL)])
         kind = arc and (arc.calibrates, self.method.takes_orbit and self.method.name)
@@ -132,6 +137,7 @@ class RunForm:
         return [(name, value) for name in names for value in self.data.getlist(name)]
 
     def _fill_settings(self, values: Mapping[str, Any] | None) -> None:
+        """Make the settings' form from what was sent, or else from `values` or the preset."""
         preset = str(self.data["preset"])
         self.settings_for = f"{self.method.name}|{preset}"
         shown_for = str(self.data.get("settings_for", ""))
@@ -156,7 +162,7 @@ class RunForm:
 
     @classmethod
     def like(cls, run: Run) -> "RunForm":
-        """Filled in with an earlier run's arc, products and settings."""
+        """Return a form that is filled in with an earlier run's arc, products and settings."""
         data = QueryDict(mutable=True)
         data.update({"method": run.method, "name": run.name, "repeat_of": str(run.pk)})
         data["mission"], data["date"] = str(run.mission_id), str(run.start.date())
@@ -175,7 +181,7 @@ class RunForm:
 
     @property
     def basic_settings(self) -> list[forms.BoundField]:
-        """These stand outside their groups, so a label that occurs twice is given its group's."""
+        """The settings that are always shown. A label that occurs twice is given its group's."""
         basic = [leaf for leaf in self.settings.leaves if not leaf.advanced]
         names = Counter(leaf.path[-1] for leaf in basic)
         for leaf in basic:
@@ -186,6 +192,7 @@ class RunForm:
 
     @property
     def advanced_settings(self) -> list[SettingsGroup]:
+        """The other settings, by group."""
         groups: dict[str, SettingsGroup] = {}
         for leaf in self.settings.leaves:
             if leaf.advanced:

@@ -14,6 +14,8 @@ from pod_platform.accounts.changes import record
 
 
 class State(models.TextChoices):
+    """Where a job is on its way from the queue to its end."""
+
     QUEUED = "queued"
     RUNNING = "running"
     SUCCEEDED = "succeeded"
@@ -34,7 +36,7 @@ def logged(message: str) -> Concat:
 
 
 def storable(text: str) -> str:
-    """Messages quote files, which may hold what PostgreSQL cannot."""
+    """Return the text without nulls and lone surrogates, which PostgreSQL cannot hold."""
     return text.replace("\x00", " ").encode(errors="replace").decode()
 
 

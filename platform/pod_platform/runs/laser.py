@@ -12,13 +12,15 @@ from pod_platform.web.storage import LostFileError
 
 
 def laser_sums(runs: Collection[int]) -> list[LaserSums]:
-    """Those that are not there yet, as for the runs of version 0.1, are made from the series."""
+    """Return the runs' SLR normal equations by station. Missing ones are made from their series."""
     made = LaserSums.objects.filter(run=OuterRef("run"), satellite=OuterRef("subject"))
     for points in Series.objects.filter(~Exists(made), run__in=runs, name="slr"):
-        own = {s.name: s for s in Series.objects.filter(run=points.run_id, subject=points.subject)}
+        series = {
+            s.name: s for s in Series.objects.filter(run=points.run_id, subject=points.subject)
+        }
         with suppress(LostFileError):
-            orbit = orbit_of(own[ORBIT_SERIES])
-            sums = station_sums(orbit, load(points), load(own["slr_stations"]))
+            orbit = orbit_of(series[ORBIT_SERIES])
+            sums = station_sums(orbit, load(points), load(series["slr_stations"]))
             by_station = {station: matrix.tolist() for station, matrix in sums.items()}
             row = LaserSums(run_id=points.run_id, satellite=points.subject, by_station=by_station)
             LaserSums.objects.bulk_create([row], ignore_conflicts=True)

@@ -45,6 +45,8 @@ class DailyPredictionSettings(PredictionRunSettings):
 
 @dataclass(frozen=True)
 class RunMethod:
+    """Something that a run can do, with its settings and the satellites that it takes."""
+
     name: str
     description: str
     settings: type[Settings]
@@ -57,14 +59,18 @@ class RunMethod:
     """It starts from orbit files, and needs no observations and no GNSS products."""
 
     def freeze(self, *layers: Mapping[str, Any]) -> dict[str, Any]:
-        """Every setting's value: the defaults, overridden by each layer in turn."""
+        """Return every setting's value: the defaults, overridden by each layer in turn."""
         values: dict[str, Any] = {}
         for layer in layers:
             values = merged(values, layer)
         return parse_settings(self.settings, values).model_dump(mode="json")
 
     def thaw(self, stored: Mapping[str, Any]) -> dict[str, Any]:
-        """Frozen settings as they ran. One that did not exist yet does not take today's default."""
+        """Return stored settings in today's form, such that they do what they did then.
+
+        A setting that did not exist yet takes the value that has no effect, and not today's
+        default.
+        """
         today = flatten(self.freeze())
         earlier: dict[str, Any] = {}
         for name, value in _BEFORE_THEY_EXISTED.items():
@@ -74,6 +80,7 @@ class RunMethod:
         return self.freeze(earlier, stored)
 
     def preset(self, label: str) -> Mapping[str, Any]:
+        """Return the settings of a preset, or none for an empty label. Raises InputError."""
         if label and label not in self.presets:
             known = ", ".join(self.presets) or "none"
             raise InputError(f"{self.name} has no preset {label!r}. Its presets: {known}.")
@@ -82,6 +89,7 @@ class RunMethod:
 
 @cache
 def run_methods() -> dict[str, RunMethod]:
+    """Return the engine's methods, and validation, calibration and prediction, by name."""
     methods = [
         RunMethod(
             *(m.name, m.description, m.settings, m.min_satellites, None, m.presets, m.needs_clocks),
@@ -110,6 +118,7 @@ def run_methods() -> dict[str, RunMethod]:
 
 
 def thawed(method: str, stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a method's stored settings in today's form, or as they are if it is gone."""
     return run_methods()[method].thaw(stored) if method in run_methods() else dict(stored)
 
 
@@ -118,6 +127,7 @@ def method_choices() -> list[tuple[str, str]]:
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return nested settings with `changes` laid over them, group by group."""
     result = dict(base)
     for name, value in changes.items():
         both_groups = isinstance(value, Mapping) and isinstance(result.get(name), Mapping)

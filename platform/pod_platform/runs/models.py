@@ -22,7 +22,6 @@ from django.db.models import (
 from django.db.models.functions import Coalesce, Now
 from django.urls import reverse
 
-from pod_engine import result
 from pod_engine.diagnostics import UNCODED, Diagnostic, Quality, Severity, gravest_first
 from pod_engine.spacecraft.catalogue import Spacecraft
 from pod_engine.version import VERSION
@@ -76,6 +75,8 @@ class RunQuerySet(JobQuerySet["Run"]):
 
 
 class Run(Job, Requested):
+    """One computation: its frozen request, its state in the queue, and its verdict."""
+
     owner = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True)
     mission = models.ForeignKey(Mission, models.PROTECT, related_name="runs")
     name = models.CharField(max_length=120, blank=True)
@@ -211,7 +212,8 @@ class Run(Job, Requested):
         )
 
     @property
-    def own_spacecraft(self) -> list[Spacecraft]:
+    def defined_spacecraft(self) -> list[Spacecraft]:
+        """The mission's spacecraft that users had defined when the run was submitted."""
         return [Spacecraft.model_validate(model) for model in self.spacecraft]
 
     @property
@@ -309,7 +311,7 @@ class Step(Job):
 
     @transaction.atomic
     def finish(self, state: State, message: str, line: str, **outcome: Any) -> bool:
-        """A step that does not succeed ends its run with the same cause."""
+        """End the step, and queue its run after the last one. A failed step ends its run too."""
         if not super().finish(state, message, line, **outcome):
             return False
         if state != State.SUCCEEDED:
@@ -323,6 +325,8 @@ class Step(Job):
 
 
 class InputRole(models.TextChoices):
+    """What a product is to a run."""
+
     INPUT = "input"
     REFERENCE = "reference"
     """Seen by the validation alone."""
@@ -380,13 +384,6 @@ class Statistic(models.Model):
     def __str__(self) -> str:
         return " ".join(self.key)
 
-    def as_engine_row(self) -> result.Statistic:
-        """Return the row as the engine gave it."""
-        figures = {
-            name: getattr(self, name) for name in ("mean", "median", "std", "rms", "independent")
-        }
-        return result.Statistic(*self.key, self.unit, self.count, **figures)
-
     @property
     def shown_as(self) -> str:
         """The unit, or `share` for a rate, which has a mean and nothing else."""
@@ -409,6 +406,8 @@ class Stored(models.Model):
 
 
 class OutputFile(Stored):
+    """One of the files that the command would have written for a run."""
+
     run = models.ForeignKey(Run, models.CASCADE, related_name="files")
     name = models.TextField()
     sha256 = models.CharField(max_length=64, db_index=True)
@@ -420,6 +419,7 @@ class OutputFile(Stored):
         return self.name
 
     def content(self) -> bytes:
+        """Return the file with its shared parts put back. Raises StoreError if it is damaged."""
         rest, parts, reached = storage.read(self.storage_key), [], 0
         for offset, key in self.inserts:
             parts += [rest[reached:offset], storage.read(key)]

@@ -57,9 +57,10 @@ def store_result(
     tidy: Callable[[str], str],
     kept_files: Mapping[str, bytes] | None = None,
 ) -> None:
-    """`tidy` rewrites the paths and warnings that name the worker's own folders.
+    """Store a result's files and rows, mark the run as succeeded, and settle its day.
 
-    `kept_files` stand in place of those that the result would give.
+    `tidy` rewrites the paths and messages that name the worker's folders. `kept_files` stand in
+    place of those that the result would give. No row is stored if the attempt has lost the run.
     """
     planned = [Diagnostic.caution("choice-of-products", text) for text in run.warnings]
     diagnostics = [
@@ -133,7 +134,10 @@ def announce_success(run: Run) -> None:
 
 
 def _exports(run: Run, result: engine.Result) -> tuple[dict[str, bytes], list[Diagnostic]]:
-    """They hold a covariance that the other files lack, so they cannot be made later."""
+    """Return the OEM and CPF files by name, and a note for each that cannot be made.
+
+    They hold a covariance that the other files lack, so they cannot be made later.
+    """
     files: dict[str, bytes] = {}
     refusals = []
     wanted = {VALIDATE: (), CALIBRATE: (), PREDICT: ("oem", "cpf")}.get(run.method, ("oem",))
@@ -148,7 +152,7 @@ def _exports(run: Run, result: engine.Result) -> tuple[dict[str, bytes], list[Di
 
 
 def _cut_out(content: bytes, parts: Mapping[str, bytes]) -> tuple[bytes, list[tuple[int, str]]]:
-    """The content less the parts that are stored under these keys, and where each belongs."""
+    """Return the content less the parts stored under these keys, and where each belongs."""
     rest, inserts, reached = b"", [], 0
     for start, key in sorted((content.find(part), key) for key, part in parts.items()):
         if start >= reached:
@@ -159,7 +163,7 @@ def _cut_out(content: bytes, parts: Mapping[str, bytes]) -> tuple[bytes, list[tu
 
 
 def _plotly() -> dict[str, bytes]:
-    """Each version is stored once, so that a report stays the same after an upgrade."""
+    """Return plotly.js by its key in the store, where each version is kept once for all reports."""
     content = plotly_js_path().read_bytes()
     sha256 = hashlib.sha256(content).hexdigest()
     with transaction.atomic():
@@ -175,7 +179,7 @@ def _plotly() -> dict[str, bytes]:
 
 
 def _offer_map(run: Run, antex: bytes) -> None:
-    """As an upload of its own, the map is never chosen for a run unless a user asks for it."""
+    """Store a calibration's ANTEX as a product, which no run uses unless a user asks for it."""
     intake = Intake(run.owner)
     name = f"{run.satellites[0]}_{run.start:%Y-%m-%d}_{run.end:%Y-%m-%d}_run{run.pk}.atx"
     intake.add(name.replace("/", "_"), io.BytesIO(antex))
@@ -194,7 +198,7 @@ def _first_rows(series: engine.Series) -> list[list[Any]]:
 
 
 def delete_outputs(run_id: int, attempts: Iterable[int | str]) -> bool:
-    """No row refers to these files, so a failure here costs only space."""
+    """Delete the files of these attempts at a run, and return whether the store allowed it."""
     try:
         for attempt in attempts:
             storage.delete_folder(f"runs/{run_id}/{attempt}")
@@ -222,6 +226,7 @@ def sweep_ended() -> None:
 
 
 def as_row(run: Run, statistic: engine.Statistic) -> Statistic:
+    """Return one of the engine's statistics as an unsaved row of the run, with null for NaN."""
     values: dict[str, Any] = {
         name: None if isinstance(value, float) and not math.isfinite(value) else value
         for name, value in asdict(statistic).items()

@@ -30,7 +30,7 @@ def picks_of(run: Run) -> Picks:
 
 
 def evidence_in(picks: Picks) -> dict[str, set[Product]]:
-    """The files behind each family of checks."""
+    """Return those of a run's products that check its orbits, by the family of the check."""
     inputs = picks[InputRole.INPUT]
     return {
         "reference": set(picks[InputRole.REFERENCE]),
@@ -123,6 +123,8 @@ class Slot:
 
 @dataclass
 class Plan:
+    """The products of a run that is not yet queued, in one slot for each need."""
+
     arc: Arc
     slots: list[Slot]
     agencies: list[str]
@@ -165,15 +167,16 @@ class Plan:
         return {product.product_class for product in products} - {""}
 
     def calibrated_days(self) -> list[date]:
-        """The days with enough observations for a calibration."""
+        """Return the days of the arc that have enough observations for a calibration."""
         arc = self.arc
         slots = (s for s in self.slots if s.satellite == arc.satellites[0].name)
-        own = [p for slot in slots if slot.category == "observations" for p in slot.chosen]
+        observations = [p for slot in slots if slot.category == "observations" for p in slot.chosen]
         spans = {day: times.whole_day(day) for day in times.days(arc.start.date(), arc.end.date())}
         return [
             day
             for day, (start, end) in spans.items()
-            if covered(own, (max(start, arc.start), min(end, arc.end))) >= SHORTEST_CALIBRATED_DAY
+            if covered(observations, (max(start, arc.start), min(end, arc.end)))
+            >= SHORTEST_CALIBRATED_DAY
         ]
 
     @property
@@ -258,6 +261,7 @@ class Plan:
         return notes
 
     def _solving_notes(self) -> list[str]:
+        """Return a sentence for each gap or mismatch among the observations and GNSS products."""
         notes = []
         for slot in self.slots:
             whose = f" of {slot.satellite}" if slot.satellite else ""

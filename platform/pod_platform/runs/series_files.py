@@ -17,7 +17,10 @@ _LARGEST_ROUNDED = 1000.0
 
 
 def pack(columns: Mapping[str, AnyArray], exact: bool = True) -> bytes:
-    """As `numpy.savez`, which cannot take a column named like one of its arguments."""
+    """Return the columns as an npz file. Unless `exact`, small numbers keep seven digits.
+
+    `numpy.savez` would do the same, but cannot take a column named like one of its arguments.
+    """
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for name, column in columns.items():
@@ -28,7 +31,7 @@ def pack(columns: Mapping[str, AnyArray], exact: bool = True) -> bytes:
 
 
 def _rounded(column: AnyArray) -> AnyArray:
-    """Residuals and angles keep seven digits; the other nine are noise that does not compress."""
+    """Round residuals and angles to seven digits. The rest is noise that does not compress."""
     if (
         column.dtype != np.float64
         or np.abs(np.nan_to_num(column)).max(initial=0) > _LARGEST_ROUNDED
@@ -49,7 +52,7 @@ def orbit_of(series: Series) -> Orbit:
 
 
 def plain(column: AnyArray) -> list[Any]:
-    """Values for JSON and CSV: times in ISO 8601, and None for what is missing."""
+    """Return a column as values for JSON and CSV: ISO 8601 times, and None for what is missing."""
     if column.dtype.kind == "M":
         whole_seconds = bool(np.all(column == column.astype("datetime64[s]")))
         text = np.datetime_as_string(column, unit="s" if whole_seconds else "ns")

@@ -31,7 +31,7 @@ def submit(
     if missing := plan.missing:
         raise InputError(" ".join(missing))
     arc = plan.arc
-    own_models = [s.definition for s in arc.mission.satellites.all() if s.definition is not None]
+    definitions = [s.definition for s in arc.mission.satellites.all() if s.definition is not None]
     run = Run(
         owner=owner,
         mission=arc.mission,
@@ -46,7 +46,7 @@ def submit(
         product_class=plan.product_class,
         withdrawn_input=any(product.withdrawn for product in plan.chosen()),
         warnings=plan.warnings,
-        **{"spacecraft": own_models, **fields},
+        **{"spacecraft": definitions, **fields},
     )
     if parent is not None:
         run.descend_from(parent, descent)
@@ -74,7 +74,7 @@ def submit(
 def repeat(
     run: Run, owner: User, changes: Mapping[str, Any], agency: str = "", **fields: Any
 ) -> Run:
-    """A new run with the same products and spacecraft, and with `changes` to the settings.
+    """Queue a run with the same products and spacecraft, and with `changes` to the settings.
 
     With an `agency`, its GPS products take the place of the earlier ones, with the ANTEX they name.
     """
@@ -97,7 +97,7 @@ def _is_the_agencys(product: Product) -> bool:
 
 
 def may_delete(user: object, run: Run) -> bool:
-    """Operators delete their own runs, administrators anyone's."""
+    """Return whether the user may delete the run: its owner may, and so may an administrator."""
     role = Role.OPERATOR if user == run.owner else Role.ADMINISTRATOR
     return isinstance(user, User) and user.has_role(role)
 

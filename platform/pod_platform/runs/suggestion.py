@@ -15,6 +15,8 @@ POSITION_FIT = "position-fit"
 
 
 class Suggestion(NamedTuple):
+    """The run that the form proposes."""
+
     satellites: list[Satellite]
     """All of one mission."""
     day: date

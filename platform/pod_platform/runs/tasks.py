@@ -51,6 +51,7 @@ def work() -> None:
 
 
 def wake_a_worker(task: "Task[[], None]" = work) -> None:
+    """Ask a worker to look at the queue. If the broker is down, the scheduler asks later."""
     try:
         with app.connection_for_write(transport_options={"socket_timeout": 2}) as connection:
             connection.ensure_connection(max_retries=0)

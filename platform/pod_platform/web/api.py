@@ -32,11 +32,15 @@ MAX_JSON_DEPTH = 16
 
 
 class Conflict(exceptions.APIException):
+    """The request is well formed, but the state of what it names does not allow it."""
+
     status_code = 409
     default_code = "conflict"
 
 
 class Pages(pagination.PageNumberPagination):
+    """Pages a list by number, with a size that the client may choose."""
+
     page_size = 100
     page_size_query_param = "page_size"
     max_page_size = 10_000
@@ -67,6 +71,8 @@ class PatchMixin:
 
 
 class CsvRenderer(renderers.BaseRenderer):
+    """Writes a list, or a single object, as CSV with one row for each object."""
+
     media_type = "text/csv"
     format = "csv"
 

@@ -8,6 +8,8 @@ from django.forms.renderers import TemplatesSetting
 
 
 class Renderer(TemplatesSetting):
+    """Draws every form and field with the site's templates."""
+
     form_template_name = "web/form.html"
     field_template_name = "web/field.html"
 

@@ -24,6 +24,8 @@ class Filters(django_filters.rest_framework.FilterSet):  # type: ignore[misc]
 
 @extend_schema_field(OpenApiTypes.INT)
 class IdFilter(django_filters.Filter):  # type: ignore[misc]
+    """Filters by a row's id, and refuses a number that PostgreSQL could not compare."""
+
     field_class = forms.IntegerField
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:

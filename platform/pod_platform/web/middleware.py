@@ -1,6 +1,7 @@
 """What holds for every request: size limits, outages, and no resources from other hosts."""
 
 import logging
+from collections.abc import Callable
 
 from django.conf import settings
 from django.db import InterfaceError, OperationalError
@@ -8,10 +9,11 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.template.loader import render_to_string
 
 from pod_platform.web.disk import has_room, is_disk_full
-from pod_platform.web.health import Handler
 from pod_platform.web.storage import REPAIR, LostFileError, StoreError
 
 logger = logging.getLogger(__name__)
+
+Handler = Callable[[HttpRequest], HttpResponse]
 
 # Plotly sets inline styles, and its WebGL traces compile their shaders' glue with eval.
 CONTENT_SECURITY_POLICY = (
@@ -49,6 +51,7 @@ class RequestGuard:
         return None
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
+        """Return a 503 answer for an outage of the database or the file store, or else None."""
         if is_disk_full(error):
             return _no_room(request)
         if not isinstance(error, StoreError | OperationalError | InterfaceError):

@@ -32,7 +32,7 @@ class Leaf:
 
 
 def leaves(model: type[BaseModel]) -> list[Leaf]:
-    """A model's values, in the order of their declaration."""
+    """Return every single value of a model and its nested groups, in the order of declaration."""
     root = model.model_json_schema()
 
     def resolved(schema: dict[str, Any]) -> dict[str, Any]:
@@ -54,7 +54,7 @@ def leaves(model: type[BaseModel]) -> list[Leaf]:
 
 
 def label_for(name: str) -> str:
-    """`elevation_mask_deg` becomes `Elevation mask`."""
+    """Return a setting's name as words without its unit: `mask_deg` becomes `Mask`."""
     suffix = next((suffix for suffix in UNIT_SUFFIXES if name.endswith(suffix)), "")
     words = name.removesuffix(suffix).replace("-", "_").split("_")
     text = " ".join(word.upper() if word in ACRONYMS else word for word in words)
@@ -62,14 +62,17 @@ def label_for(name: str) -> str:
 
 
 def label_with_unit(name: str, unit: str = "") -> str:
-    """`elevation_mask_deg` becomes `Elevation mask (deg)`."""
+    """Return a setting's name as words with its unit: `mask_deg` becomes `Mask (deg)`."""
     suffix = next((suffix for suffix in UNIT_SUFFIXES if name.endswith(suffix)), "")
     unit = unit or suffix[1:].replace("_", "/").replace("2", "²")
     return label_for(name) + (f" ({unit})" if unit else "")
 
 
 def form_field(leaf: Leaf) -> forms.Field:
-    """The field only parses. The model judges the value, as it does on the command line."""
+    """Return the form field for one value of a model.
+
+    The field only parses. The model judges the value, as it does on the command line.
+    """
     schema = leaf.schema
     common: dict[str, Any] = {
         "label": label_with_unit(leaf.path[-1], schema.get("unit") or ""),
@@ -100,7 +103,7 @@ def form_field(leaf: Leaf) -> forms.Field:
 
 
 def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """`{"a": {"b": 1}}` becomes `{"a.b": 1}`."""
+    """Return nested settings under dotted names: `{"a": {"b": 1}}` becomes `{"a.b": 1}`."""
     flat: dict[str, Any] = {}
     for name, value in nested.items():
         if isinstance(value, Mapping) and value:
@@ -147,7 +150,7 @@ class PydanticForm(forms.Form):
 
 
 def describe(error: ValidationError) -> list[str]:
-    """One sentence for each fault."""
+    """Return one sentence for each fault that pydantic found, led by the field's dotted name."""
     return [
         f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}".removeprefix(": ")
         for fault in error.errors()

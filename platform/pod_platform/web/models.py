@@ -1,3 +1,5 @@
+"""What the models of several apps share."""
+
 from django.db import models
 
 

@@ -78,7 +78,7 @@ def takes(*parameters: OpenApiParameter) -> Callable[[Handler], Handler]:
 
 
 class KnownParameters(BasePermission):
-    """Refuses unknown query parameters.
+    """Refuses a query parameter that the view does not know, or one that is given too often.
 
     It is a permission, because that is the step which every view takes after the sign-in.
     """
@@ -132,6 +132,8 @@ class EveryValue(DjangoFilterBackend):  # type: ignore[misc]
 
 
 class KnownFormats(negotiation.DefaultContentNegotiation):
+    """Answers an unknown `format` with a 400 that names the known ones, instead of a 404."""
+
     def filter_renderers(self, renderers: Any, format: str) -> Any:
         try:
             return super().filter_renderers(renderers, format)

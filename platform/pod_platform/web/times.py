@@ -13,6 +13,7 @@ LATEST = datetime(2100, 1, 1, tzinfo=UTC)
 
 
 def from_engine(instant: np.datetime64 | None) -> datetime | None:
+    """Return an instant of the engine in the database's form, or None for a missing one."""
     if instant is None or np.isnat(instant):
         return None
     reading: datetime = instant.astype("datetime64[us]").item()

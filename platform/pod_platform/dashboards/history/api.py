@@ -1,3 +1,5 @@
+"""The REST API of the accuracy history."""
+
 from collections.abc import Iterator
 from typing import Any
 
@@ -109,6 +111,7 @@ class PooledHistory(views.APIView):
 
 
 def _selected(request: Request) -> History:
+    """Return the history that a request's filters ask for. Bad ones raise ValidationError."""
     form, keys = Selection(request.query_params), request.query_params.getlist("chart")
     if not form.is_valid():
         raise exceptions.ValidationError({k: list(map(str, v)) for k, v in form.errors.items()})
@@ -128,6 +131,7 @@ def _is_named(runs: QuerySet[Run], variant: str) -> bool:
 
 
 def _points(history: History) -> Iterator[dict[str, Any]]:
+    """Yield a record for each day of each line, in SI units."""
     for line in history.lines:
         about = _about(line)
         for point, value, unusual in zip(line.points, line.values, line.flags, strict=True):

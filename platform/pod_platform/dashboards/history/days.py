@@ -186,6 +186,7 @@ def _history(
     burns: Mapping[int, list[str]],
     exclusions: Sequence[Exclusion],
 ) -> History:
+    """Join one satellite's points into a line for each variant and statistic."""
     runs = _by_id(runs_by_line.values())
     days, subjects = {run.day for run in runs.values()}, {subject for _, subject, _ in points}
     exclusions = [e for e in exclusions if e.day in days and any(map(e.concerns, subjects))]
@@ -223,17 +224,11 @@ def _columns(runs: Iterable[int], charts: Sequence[Chart], subjects: list[str] |
     A filter's subsets come last. `subjects` is None for all of them.
     """
     wanted = Q()
-    # A condition for each chart is slower to build and to run. These let a little more through.
-    for subsets in dict.fromkeys(chart.subsets for chart in charts):
-        alike = [chart for chart in charts if chart.subsets == subsets]
-        checks, within = {chart.check for chart in alike}, Q()
-        if subsets == ALL:
-            checks, within = checks | {"convergence"}, Q(subset__in=ALL + _AFTER_THE_START)
-        elif subsets:
-            within = Q(subset__in=subsets)
-        elif alike == [STATIONS]:
-            within = Q(subset__lt="A")
-        wanted |= within & Q(check_name__in=checks, component__in={c.component for c in alike})
+    for chart in charts:
+        within = Q(subset__in=chart.subsets) if chart.subsets else Q()
+        if chart.subsets == ALL:
+            within |= Q(subset__in=_AFTER_THE_START)
+        wanted |= within & Q(check_name__in=(chart.check, "convergence"), component=chart.component)
     if subjects is not None:
         wanted &= Q(subject__in=subjects)
     rows = Statistic.objects.filter(

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
-from functools import lru_cache
 from itertools import groupby, pairwise
 from typing import Any
 
@@ -18,10 +17,10 @@ PALETTE = (*COLOURS, "#7B4FB5", "#8C6D31", "#17A2A2", "#A3A300", "#000000")
 ALARM, GREY = "#b02525", "#59677a"
 MOST_LABELLED_MARKS = 2
 SYMBOLS = {"rapid": "triangle-up", "ultra-rapid": "triangle-down", "broadcast": "square"}
-_iso_day = lru_cache(4096)(date.isoformat)
 
 
 def figures_of(history: History, logarithmic: bool = False) -> Iterator[tuple[Chart, Spec]]:
+    """Yield each chart that has data, with its Plotly figure in the chart's display unit."""
     variants = [name for name in history.variants if name != DELIVERED]
     colours = dict(zip(variants, PALETTE, strict=False)) | {DELIVERED: GREY}
     marks = _marks(history)
@@ -64,18 +63,18 @@ def _as_a_band(lines: list[Line], traces: list[Spec]) -> None:
 
 
 def _name(line: Line, with_subject: bool) -> str:
-    several_subsets = len(line.chart.subsets) > 1
-    parts = [line.variant, *[line.subject] * with_subject, *[line.subset] * several_subsets]
-    return ", ".join(parts)
+    parts = [line.variant, line.subject] if with_subject else [line.variant]
+    return ", ".join([*parts, line.subset] if len(line.chart.subsets) > 1 else parts)
 
 
 def _trace(line: Line, name: str, colour: str) -> Spec:
+    """Return a line as a Plotly trace, whose markers show each day's class of products."""
     factor = line.chart.shown_as[1]
     trace: Spec = {
         "type": "scatter",
         "mode": "lines+markers",
         "name": text(name),
-        "x": list(map(_iso_day, line.days)),
+        "x": [day.isoformat() for day in line.days],
         "y": np.round(np.multiply(line.values, factor), 4).tolist(),
         "customdata": [point.run.id for point in line.points],
         "line": {
@@ -90,14 +89,8 @@ def _trace(line: Line, name: str, colour: str) -> Spec:
         trace["name"] += " (not independent)"
     if any(point.settled for point in line.points):
         trace["name"] += " (after its start)"
-    classes = {point.run.product_class for point in line.points}
-    usual = not line.excluded and all(p.independent and not p.run.official for p in line.points)
-    if usual and len(classes) == 1:
-        trace["marker"]["symbol"] = _symbol(line, line.points[0])
-        trace["text"] = _remark(line, line.points[0])
-    else:
-        trace["marker"]["symbol"] = [_symbol(line, point) for point in line.points]
-        trace["text"] = [_remark(line, point) for point in line.points]
+    trace["marker"]["symbol"] = [_symbol(line, point) for point in line.points]
+    trace["text"] = [_remark(line, point) for point in line.points]
     return trace
 
 
@@ -118,6 +111,7 @@ def _remark(line: Line, point: Point) -> str:
 
 
 def _flags(lines: list[Line]) -> list[Spec]:
+    """Return a trace that rings the unusual days, or none if there are none."""
     flagged = [
         (point.run.day.isoformat(), value * line.chart.shown_as[1])
         for line in lines
@@ -134,7 +128,7 @@ def _flags(lines: list[Line]) -> list[Spec]:
 
 
 def _marks(history: History) -> list[Spec]:
-    """A vertical line on each day with a maneuver, and where the engine's version changes."""
+    """Return a vertical line for each day with a maneuver, or with a new version of the engine."""
     versions: dict[date, str] = {}
     for runs in history.runs_by_line.values():
         for earlier, later in pairwise(runs):
@@ -160,6 +154,7 @@ def _marks(history: History) -> list[Spec]:
 
 
 def _layout(chart: Chart, history: History, marks: list[Spec], logarithmic: bool) -> Spec:
+    """Return a chart's axes and legend, with the mission's requirement as a horizontal line."""
     unit, factor = chart.shown_as
     first, last = history.runs[0].day, history.runs[-1].day
     margin = timedelta(hours=12) + (last - first) / 50

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pod_engine.arrays import Floats, Integers
-
 RECENT_DAYS = 14
 FEWEST_DAYS = 4
 SIGMAS = 4.0
@@ -17,19 +15,18 @@ SMALLEST_CHANGE_OF_A_SHARE = 0.05
 
 
 def unusual(values: Sequence[float], is_share: bool = False) -> list[bool]:
-    """Whether each value is far from the median of the values just before it."""
+    """Return whether each value is far from the median of the values just before it.
+
+    Far is more than `SIGMAS` robust standard deviations of those values, and more than the
+    smallest change that matters. The first `FEWEST_DAYS` values are never unusual.
+    """
     given = np.asarray(values, dtype=float)
-    recent = sliding_window_view(np.r_[np.full(RECENT_DAYS, np.nan), given], RECENT_DAYS)[:-1]
-    counts = np.minimum(np.arange(len(given)), RECENT_DAYS)
-    level = _medians(recent, counts)
-    sigma = MAD_TO_SIGMA * _medians(np.abs(recent - level[:, None]), counts)
+    if len(given) <= FEWEST_DAYS:
+        return [False] * len(given)
+    padded = np.r_[np.full(RECENT_DAYS, np.nan), given]
+    recent = sliding_window_view(padded, RECENT_DAYS)[FEWEST_DAYS:-1]
+    level = np.nanmedian(recent, axis=1)
+    sigma = MAD_TO_SIGMA * np.nanmedian(np.abs(recent - level[:, None]), axis=1)
     floor = SMALLEST_CHANGE_OF_A_SHARE if is_share else SMALLEST_CHANGE * np.abs(level)
-    far = np.abs(given - level) > np.maximum(SIGMAS * sigma, floor)
-    return list((far & (counts >= FEWEST_DAYS)).tolist())
-
-
-def _medians(rows: Floats, counts: Integers) -> Floats:
-    """As `nanmedian`, which is many times slower on short rows. NaN sorts last."""
-    ordered, index = np.sort(rows), np.arange(len(rows))
-    medians: Floats = (ordered[index, (counts - 1) // 2] + ordered[index, counts // 2]) / 2
-    return medians
+    far = np.abs(given[FEWEST_DAYS:] - level) > np.maximum(SIGMAS * sigma, floor)
+    return [False] * FEWEST_DAYS + list(far.tolist())

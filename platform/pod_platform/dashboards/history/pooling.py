@@ -25,6 +25,8 @@ class Pooled:
 
 @dataclass(frozen=True)
 class Compared:
+    """A line's pooled statistic, and its gain over the base variant."""
+
     line: Line
     pooled: Pooled
     gain_percent: float | None = None
@@ -42,7 +44,10 @@ class Compared:
 
 
 def pool(points: Sequence[Point]) -> Pooled:
-    """Exact, because each day's `std` divides by its count. A share has only a mean."""
+    """Return the statistics of all the days' values together, from each day's count and moments.
+
+    That is exact, because each day's `std` divides by its count. A share has only a mean.
+    """
     _, counts, means, stds, rmss, independent, _ = zip(*points, strict=True)
     # None becomes NaN, and so spoils the figure that it belongs to.
     count, mean, std, rms = np.array([counts, means, stds, rmss], dtype=float)
@@ -57,6 +62,7 @@ def pool(points: Sequence[Point]) -> Pooled:
 
 
 def compare_variants(history: History) -> Iterator[Compared]:
+    """Yield each line's pooled statistic, with its gain over the same statistic of the base."""
     lines = [line for line in history.lines if line.chart not in CONDITIONS and line.counted]
     alone = [Compared(line, pool(line.counted)) for line in lines]
     bases = {
@@ -70,6 +76,7 @@ def compare_variants(history: History) -> Iterator[Compared]:
 
 
 def _with_gain(base: Compared, other: Compared) -> Compared:
+    """Return `other` with its gain over `base`, in percent, on the days that both have."""
     chart = other.line.chart
     days = set(base.line.days).intersection(other.line.days) - other.line.excluded.keys()
     if not days:

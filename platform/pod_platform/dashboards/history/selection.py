@@ -25,6 +25,8 @@ MAX_VARIANTS = 12
 
 
 class Selection(forms.Form):
+    """Which satellite, campaign, days and variants the history shows."""
+
     satellite = forms.CharField(required=False, max_length=60)
     campaign = forms.ModelChoiceField(Campaign.objects.all(), required=False, empty_label="Any")
     date_from = forms.DateField(required=False, widget=DateInput(), label="Data from")
@@ -39,7 +41,7 @@ class Selection(forms.Form):
         self.available: list[str] = []
 
     def clean_satellite(self) -> Satellite:
-        """Without a name, the satellite of the latest run."""
+        """Return the named satellite, or without a name the one of the latest run."""
         name = self.cleaned_data["satellite"]
         if not name:
             latest = Run.objects.filter(state=State.SUCCEEDED).exclude(day=None)
@@ -83,7 +85,7 @@ class Selection(forms.Form):
         return replace(history, base=base, delivered={run.id for run in delivered})
 
     def _period(self) -> tuple[date, date]:
-        """Without a first date, the period is the last four months that have a result."""
+        """Return the first and last day. By default they span the last four months of results."""
         given = self.cleaned_data
         satellite, last = given["satellite"], given["date_to"] or date.max
         if given["date_from"]:

@@ -1,3 +1,5 @@
+"""The page of the accuracy history."""
+
 from itertools import compress, groupby
 from typing import Any
 
@@ -18,6 +20,7 @@ MOST_FLAGS_LISTED = 50
 
 @readable
 def history(request: HttpRequest) -> HttpResponse:
+    """Show a satellite's charts, the variants compared, and the unusual days."""
     form = Selection(request.GET)
     context: dict[str, Any] = {"form": form}
     if form.is_valid():
@@ -48,7 +51,7 @@ def history(request: HttpRequest) -> HttpResponse:
 
 
 def _table(found: History) -> list[tuple[Any, list[Any], bool]]:
-    """A row for each statistic, with a cell for each variant. The laser stations come last."""
+    """Return a row for each statistic, with a cell for each variant. Laser stations come last."""
     rows = []
     for _, group in groupby(
         compare_variants(found), lambda c: (c.line.chart, c.line.subject, c.line.subset)

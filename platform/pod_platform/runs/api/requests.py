@@ -94,6 +94,7 @@ class NewRunSerializer(RepeatSerializer):
 
 
 def named_satellites(names: list[str]) -> list[Satellite]:
+    """Return the satellites with these names or aliases, sorted. Raises ValidationError."""
     found = {name: Satellite.find(name) for name in names}
     if unknown := [name for name, satellite in found.items() if satellite is None]:
         message = f"There is no satellite {unknown[0]}. Upload its data, or define it."
@@ -102,6 +103,7 @@ def named_satellites(names: list[str]) -> list[Satellite]:
 
 
 def antenna_maps(ids: list[int]) -> list[Product]:
+    """Return the products with these ids. Raises ValidationError unless all are receiver maps."""
     found = _products(ids)
     if others := [product for product in found if not product.is_antenna_map]:
         raise serializers.ValidationError(f"{others[0]} is not a receiver's antenna map.")

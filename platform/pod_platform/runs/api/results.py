@@ -1,3 +1,5 @@
+"""The REST API of what runs have produced: statistics, series, files and figures."""
+
 from django.http import FileResponse, HttpResponse
 from django.utils.http import content_disposition_header
 from drf_spectacular.utils import extend_schema

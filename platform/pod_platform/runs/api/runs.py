@@ -1,3 +1,5 @@
+"""The REST API of runs and methods."""
+
 from collections.abc import Callable
 from typing import Any
 

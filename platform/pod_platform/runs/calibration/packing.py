@@ -19,6 +19,7 @@ _RELEASED_CLASSES = {"Doubt": Severity.DOUBT, "Fault": Severity.FAULT}
 
 
 def pack(arcs: CalibratedArcs, estimate: AntennaEstimate | None = None) -> bytes:
+    """Return a step's normal equations, and the estimate if it made one, as an npz file."""
     about = {
         "arcs": arcs.arcs,
         "spacecraft": arcs.spacecraft.model_dump(mode="json"),
@@ -34,20 +35,23 @@ def pack(arcs: CalibratedArcs, estimate: AntennaEstimate | None = None) -> bytes
         "estimate": vars(estimate) if estimate else {},
         "arcs": {"moments": arcs.moments, "span": arcs.span, "about": json.dumps(about)},
     }
-    arrays = {f"{group}.{name}": a for group, own in groups.items() for name, a in own.items()}
+    arrays = {
+        f"{group}.{name}": a for group, members in groups.items() for name, a in members.items()
+    }
     packed = io.BytesIO()
     np.savez(packed, allow_pickle=False, **arrays)  # Dense normal equations do not compress.
     return packed.getvalue()
 
 
 def unpack_arcs(content: bytes) -> CalibratedArcs:
+    """Return the normal equations and the record of the arcs that `pack` was given."""
     phase, code = (MapEquations(**_group(content, name)) for name in ("phase", "code"))
-    own = _group(content, "arcs")
-    about = json.loads(own["about"].item())
+    arrays = _group(content, "arcs")
+    about = json.loads(arrays["about"].item())
     return CalibratedArcs(
         ArcEquations(phase, code, **_group(content, "equations")),
-        own["moments"],
-        (own["span"][0], own["span"][1]),
+        arrays["moments"],
+        (arrays["span"][0], arrays["span"][1]),
         about["arcs"],
         Spacecraft.model_validate(about["spacecraft"]),
         [InputRecord(**record) for record in about["inputs"]],
@@ -57,7 +61,7 @@ def unpack_arcs(content: bytes) -> CalibratedArcs:
 
 
 def _diagnostics(about: dict[str, Any]) -> list[Diagnostic]:
-    """A calibration that an earlier release began has messages without codes."""
+    """Return a step's diagnostics. One that an earlier release stored has no codes."""
     if "diagnostics" in about:
         return [Diagnostic.from_json(fields) for fields in about["diagnostics"]]
     return [
@@ -71,7 +75,7 @@ def unpack_estimate(content: bytes) -> AntennaEstimate:
 
 
 def without_matrices(arcs: CalibratedArcs) -> CalibratedArcs:
-    """A calibration's result needs only the counts of the equations."""
+    """Return the arcs without their normal matrices, which a calibration's result does not need."""
     equations, empty = arcs.equations, np.empty((0, 0))
     phase, code = (replace(each, matrix=empty) for each in (equations.phase, equations.code))
     return replace(arcs, equations=replace(equations, phase=phase, code=code))

@@ -30,7 +30,10 @@ logger = logging.getLogger(__name__)
 
 
 def steps_for(run: Run, plan: Plan) -> Iterator[Step]:
-    """One round more than the settings ask for: it gives the residuals with the final map."""
+    """Yield a calibration's unsaved steps: in each round one for each day, and one to sum them.
+
+    There is one round more than the settings ask for. It gives the residuals with the final map.
+    """
     days = plan.calibrated_days()
     for number in range(run.settings["rounds"] + 1):
         yield from (Step(run=run, round=number, day=day) for day in days)
@@ -38,7 +41,7 @@ def steps_for(run: Run, plan: Plan) -> Iterator[Step]:
 
 
 def serves(product: Product, day: date) -> bool:
-    """Whether the day's arc needs this one of the calibration's products."""
+    """Return whether the arc of `day` needs this one of a calibration's products."""
     if product.start is None or product.end is None or product.category in UNDATED:
         return True
     start, end = times.whole_day(day)
@@ -49,20 +52,21 @@ def serves(product: Product, day: date) -> bool:
 def solve_day(
     step: Step, day: date, paths: Sequence[Path], progress: ProgressCallback
 ) -> calibrating.CalibratedArcs:
+    """Fit one day with the previous round's antenna map, and return its normal equations."""
     run, (start, end) = step.run, times.whole_day(day)
     first, last = (
         np.datetime64(times.iso(each), "ns") for each in (max(start, run.start), min(end, run.end))
     )
-    selection, own = Selection(run.satellites, first, last), run.own_spacecraft
-    files = read_inputs(paths, selection, Fleet(own))
-    (span,) = calibrating.daily_spans(files, selection, Fleet(own))
+    selection, spacecraft = Selection(run.satellites, first, last), run.defined_spacecraft
+    files = read_inputs(paths, selection, Fleet(spacecraft))
+    (span,) = calibrating.daily_spans(files, selection, Fleet(spacecraft))
     return calibrating.calibrate_arc(
-        files, run.satellites[0], span, _estimate_before(step), _settings(run), own, progress
+        files, run.satellites[0], span, _estimate_before(step), _settings(run), spacecraft, progress
     )
 
 
 def combine_days(step: Step) -> bytes:
-    """The round's sums, and the estimate for the next round."""
+    """Sum a round's daily normal equations, and return them packed with the next estimate."""
     days = step.run.steps.filter(round=step.round).exclude(day=None).order_by("day")
     arcs = calibrating.combined(packing.unpack_arcs(storage.read(day.storage_key)) for day in days)
     estimate, settings = _estimate_before(step), _settings(step.run)
@@ -72,6 +76,7 @@ def combine_days(step: Step) -> bytes:
 
 
 def result_of(run: Run) -> Result:
+    """Return the result of a calibration whose steps have all succeeded."""
     settings = _settings(run)
     first, last = _combined(run, 0), _combined(run, settings.rounds)
     result = calibrating.calibration_result(
@@ -88,7 +93,7 @@ def result_of(run: Run) -> Result:
 
 
 def discard_days(step: Step) -> None:
-    """Each day's equations take 30 MB, and are of no use once they are combined."""
+    """Delete a round's daily normal equations, 30 MB each, now that they are summed."""
     days = step.run.steps.filter(round=step.round).exclude(day=None)
     keys = list(days.values_list("storage_key", flat=True))
     days.update(storage_key="")

@@ -107,7 +107,7 @@ def remove(run: Run) -> None:
 
 @receiver(post_save, sender=Product)
 def _product_changed(instance: Product, created: bool, **_: Any) -> None:
-    """The runs that used a product learn whether one of their inputs is withdrawn."""
+    """Mark the runs that used a product as it is withdrawn or restored, and settle their days."""
     runs = Run.objects.filter(inputs__product=instance)
     if created or not (instance.withdrawn or runs.filter(withdrawn_input=True).exists()):
         return

@@ -60,6 +60,8 @@ class DayRun(NamedTuple):
 
 
 class Choice(NamedTuple):
+    """The run to deliver, and why it is that one."""
+
     run: DayRun
     reason: Reason
 
@@ -113,7 +115,7 @@ def precedence(run: DayRun, within_variant: bool = False) -> tuple[float, ...]:
 
 
 def _grade(run: DayRun) -> int:
-    """The higher, the worse. A verdict that rests on a withdrawn input protects nothing."""
+    """Return a number that grows as the verdict gets worse. A withdrawn input is worst of all."""
     return len(_GRADES) if run.withdrawn_input else _GRADES[run.verdict]
 
 

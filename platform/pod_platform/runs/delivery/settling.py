@@ -118,6 +118,8 @@ def _store(
     after: dict[SatelliteDay, Delivery],
     cause: str,
 ) -> None:
+    """Write the deliveries that differ between `before` and `after`, and log each difference."""
+
     def state(delivery: Delivery | None) -> dict[str, Any]:
         return {name: getattr(delivery, name) for name in _STATE} if delivery else {}
 

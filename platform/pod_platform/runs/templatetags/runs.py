@@ -1,3 +1,5 @@
+"""The template filters that show runs, their settings and their tables."""
+
 import re
 from datetime import timedelta
 from typing import Any
@@ -23,7 +25,7 @@ register.filter("column_label", label_with_unit)
 
 @register.filter
 def place(slot: Slot, product: Product) -> str:
-    """Of a slot's products, those with the same place replace each other. Empty for none."""
+    """Return a key that a slot's products share if ticking one unticks the other, or else ""."""
     if slot.role == InputRole.ORBIT or slot.category in REPLACING_A_DEFAULT:
         return "only one"
     if slot.category == "antenna":
@@ -51,6 +53,7 @@ def shown_unit(row: Statistic) -> str:
 
 @register.filter
 def table_cell(value: Any) -> str:
+    """Return a value of a short series as text, with four digits and times to the second."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
@@ -60,7 +63,7 @@ def table_cell(value: Any) -> str:
 
 @register.filter
 def setting_value(value: Any) -> str:
-    """A setting as TOML and `--set` spell it."""
+    """Return a setting's value as TOML and `--set` spell it."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, list):

@@ -108,6 +108,7 @@ def delivery_context(run: Run) -> dict[str, Any]:
 
 @requires(Role.OPERATOR)
 def edit_run(request: HttpRequest, pk: int) -> HttpResponse:
+    """Show the form for a run's name, note and approval, and save what the user changed in it."""
     if request.method != "POST":
         form = AnnotationForm(None, get_object_or_404(Run, pk=pk))
     else:
@@ -125,6 +126,7 @@ def edit_run(request: HttpRequest, pk: int) -> HttpResponse:
 @requires(Role.OPERATOR)
 @require_POST
 def approve_run(request: HttpRequest, pk: int) -> HttpResponse:
+    """Approve a run, unless another was approved for its day since the page was shown."""
     with exclusively():
         run = get_object_or_404(Run, pk=pk)
         approved = approved_runs(deliveries_of_its_day(run))
@@ -140,6 +142,7 @@ def approve_run(request: HttpRequest, pk: int) -> HttpResponse:
 
 @readable
 def delivery_changes(request: HttpRequest) -> HttpResponse:
+    """List the changes of delivery, the newest first."""
     filters = DeliveryChangeFilters(request.GET, DeliveryChange.objects.reverse())
     fields = filters.form.fields
     for name, model in (("mission", Mission), ("satellite", Satellite)):

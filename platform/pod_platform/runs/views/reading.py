@@ -1,7 +1,8 @@
-"""The run list, one run, and several compared."""
+"""The run list, one run, several compared, and the runs of a product."""
 
 from datetime import date
 from itertools import groupby
+from typing import Any
 
 from django import forms
 from django.contrib import messages
@@ -17,10 +18,12 @@ from pod_engine.figures.tab_notes import tab_notes
 from pod_engine.figures.tabs import figure_tabs, satellite_switch
 from pod_platform.accounts.access import readable
 from pod_platform.missions.models import Mission, Satellite
+from pod_platform.products.models import Product
 from pod_platform.runs.comparison import compare
 from pod_platform.runs.filters import RunFilters
 from pod_platform.runs.headlines import (
     Headline,
+    engine_row,
     headline_rows,
     headlines,
     headlines_of,
@@ -39,6 +42,7 @@ MAX_EXPORTED_RUNS = 50_000
 
 @readable
 def runs(request: HttpRequest) -> HttpResponse:
+    """List the runs that pass the filters, or with `format=csv` export them."""
     filters = RunFilters(request.GET, Run.objects.for_lists().prefetch_related(headline_rows()))
     if request.GET.get("format") == "csv":
         return _export(filters.qs)
@@ -116,13 +120,14 @@ def _column(key: _Column) -> str:
 
 @readable
 def run(request: HttpRequest, pk: int) -> HttpResponse:
+    """Show a run's progress or its results, and what its day delivers."""
     shown = get_object_or_404(Run.objects.select_related("mission", "owner"), pk=pk)
     statistics = in_reading_order(shown.statistics.all())
     sections = list(shown.figures.all())
     tabs = figure_tabs(
         {section.name: section.titles for section in sections},
         shown.satellites,
-        tab_notes([row.as_engine_row() for row in statistics]),
+        tab_notes([engine_row(row) for row in statistics]),
     )
     by_check = groupby(statistics, lambda row: row.check_name)
     context = {
@@ -147,9 +152,21 @@ def run(request: HttpRequest, pk: int) -> HttpResponse:
 
 @readable
 def compare_runs(request: HttpRequest) -> HttpResponse:
+    """Show the runs that the address names side by side."""
     try:
         comparison = compare(request.GET.getlist("run"))
     except InputError as error:
         messages.error(request, str(error))
         return redirect("runs")
     return render(request, "runs/compare.html", {"comparison": comparison})
+
+
+@readable
+def product(request: HttpRequest, pk: int) -> HttpResponse:
+    """Show a product, with the runs that used it."""
+    shown = get_object_or_404(Product, pk=pk)
+    runs = Run.objects.for_lists().filter(inputs__product=shown).distinct()
+    runs = runs.prefetch_related(headline_rows())[:20]
+    context: dict[str, Any] = {"product": shown, "runs": runs}
+    context["run_count"] = shown.uses.values("run").distinct().count()
+    return render(request, "products/detail.html", context)

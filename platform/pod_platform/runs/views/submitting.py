@@ -20,6 +20,7 @@ from pod_platform.runs.models import Run
 
 @requires(Role.OPERATOR)
 def new_run(request: HttpRequest) -> HttpResponse:
+    """Show the run form for what was sent so far, and queue the run when the user says so."""
     if not Satellite.objects.exists():
         return render(request, "runs/new.html")
     form = RunForm(request.POST or request.GET)
@@ -72,6 +73,7 @@ def cancel_run(request: HttpRequest, pk: int) -> HttpResponse:
 @requires(Role.OPERATOR)
 @require_POST
 def delete_run(request: HttpRequest, pk: int) -> HttpResponse:
+    """Delete a run that has ended, if the user is its owner or an administrator."""
     run = get_object_or_404(Run, pk=pk)
     if not submission.may_delete(request.user, run):
         raise PermissionDenied("Only its owner or an administrator deletes a run.")

@@ -46,7 +46,7 @@ def display_unit(unit: str) -> str:
 
 @register.filter
 def span(item: Any) -> str:
-    """The `start` and `end` of a run or a product."""
+    """Return the span of a run or a product as text, such as `2010-07-27`."""
     return describe_span(item.start, item.end)
 
 
@@ -64,7 +64,7 @@ def podium_version() -> str:
 
 @register.simple_tag(takes_context=True)
 def sort_heading(context: template.Context, field: str, label: str) -> str:
-    """A column heading that sorts by `field`, and in reverse when it already does."""
+    """Return a column heading that sorts by `field`, and in reverse when it already does."""
     query = context["request"].GET.copy()
     order = {field: "ascending", f"-{field}": "descending"}.get(query.get("ordering"), "none")
     query["ordering"] = f"-{field}" if order == "ascending" else field

@@ -87,7 +87,7 @@ class Command(BaseCommand):
         variants = [
             new_variant(DEFAULT_METHOD, DEFAULT_METHOD),
             new_variant("float", DEFAULT_METHOD, settings={"ambiguities": "float"}),
-            *(new_variant(name, name, settings=own) for name, own in METHODS.items()),
+            *(new_variant(name, name, settings=changes) for name, changes in METHODS.items()),
         ]
         first, last = scenario.start, scenario.start + timedelta(days=days - 1)
         campaign = Campaign(

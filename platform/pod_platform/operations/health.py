@@ -1,7 +1,5 @@
 """`/healthz`, for load balancers and container health checks."""
 
-from collections.abc import Callable
-
 from django.core.cache import cache
 from django.db import Error as DatabaseError
 from django.db import connection
@@ -10,8 +8,7 @@ from redis import RedisError
 
 from pod_platform.operations.models import Service
 from pod_platform.web.disk import has_room
-
-Handler = Callable[[HttpRequest], HttpResponse]
+from pod_platform.web.middleware import Handler
 
 
 def answer_health_checks(get_response: Handler) -> Handler:
