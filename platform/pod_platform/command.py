@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
-from pod_engine.cli.app import app
-from pod_engine.cli.app import main as run_app
+from pod_engine.hosting.command import app
+from pod_engine.hosting.command import main as run_app
 
 PANEL = "Platform"
 
@@ -53,7 +53,7 @@ def serve(
     bind: Annotated[str, typer.Option(help="The web server's address.")] = "127.0.0.1:8000",
 ) -> None:
     """Run one process of a deployment, against the servers in DATABASE_URL and REDIS_URL."""
-    from pod_engine.errors import InputError
+    from pod_engine import InputError
     from pod_platform import environment, services
 
     missing = [name for name in ("DATABASE_URL", "REDIS_URL") if not environment.server_url(name)]

@@ -12,7 +12,7 @@ from llvmlite import binding
 from numba.core.caching import FunctionCache
 
 import pod_engine
-from pod_engine.runs.arguments import as_paths
+from pod_engine.hosting.files import as_paths
 from pod_platform.web.scratch import scratch_folder
 
 _COMPACT_RINEX = f"""{"1.0                 COMPACT RINEX FORMAT":60}CRINEX VERS   / TYPE
@@ -47,9 +47,9 @@ def compile_kernels() -> bool:
 
 
 def _exercise() -> None:
-    from pod_engine.formats.text.unix_compress import MAGIC
-    from pod_engine.runs.registry import METHODS
-    from pod_engine.simulation.mission import Scenario, simulate
+    from pod_engine.hosting.files import MAGIC
+    from pod_engine.hosting.methods import METHODS
+    from pod_engine.hosting.simulation import Scenario, simulate
 
     with scratch_folder("podium-warm-up-") as folder:
         simulate(folder, scenario=Scenario(hours=3, sampling_s=30))

@@ -10,7 +10,7 @@ from django.core.management import execute_from_command_line
 from django.db import OperationalError, ProgrammingError
 from psycopg.errors import UndefinedColumn, UndefinedTable
 
-from pod_engine.errors import InputError
+from pod_engine import InputError
 from pod_platform.embedded.servers import embedded_servers, is_in_use
 from pod_platform.environment import data_folder, use_django_settings
 

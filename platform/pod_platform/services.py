@@ -2,7 +2,7 @@
 
 import sys
 
-from pod_engine.concurrency import usable_cores
+from pod_engine.hosting import usable_cores
 from pod_platform.environment import number
 
 CELERY = [sys.executable, "-m", "celery", "--quiet", "--app", "pod_platform.celery"]

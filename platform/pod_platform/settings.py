@@ -10,7 +10,7 @@ import dj_database_url
 import django_stubs_ext
 
 import pod_engine
-from pod_engine.version import VERSION
+from pod_engine.hosting import VERSION
 from pod_platform.environment import data_folder, flag, number, secret_key, server_url, words
 
 django_stubs_ext.monkeypatch()

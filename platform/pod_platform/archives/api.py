@@ -8,8 +8,8 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from pod_engine.errors import InputError
-from pod_engine.fetch.archives import load_archives
+from pod_engine import InputError
+from pod_engine.hosting.fetching import load_archives
 from pod_platform.accounts.access import signed_in
 from pod_platform.accounts.models import Role
 from pod_platform.archives.models import Fetch, WantedFile

@@ -9,11 +9,16 @@ from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
-from pod_engine.errors import InputError
-from pod_engine.fetch.archives import load_archives
-from pod_engine.fetch.arrivals import Arrival
-from pod_engine.fetch.fetching import fetch as fetch_files
-from pod_engine.fetch.plan import Wanted, missing_message, plan_fetch, rapid_stand_ins
+from pod_engine import InputError
+from pod_engine.hosting.fetching import (
+    Arrival,
+    Wanted,
+    load_archives,
+    missing_message,
+    plan_fetch,
+    rapid_stand_ins,
+)
+from pod_engine.hosting.fetching import fetch as fetch_files
 from pod_platform.archives.models import Download, Fetch, WantedFile
 from pod_platform.products.describing import printable
 from pod_platform.products.intake import Intake

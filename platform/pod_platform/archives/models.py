@@ -9,7 +9,7 @@ from django.db.models import Count, Q
 from django.db.models.functions import Now
 from django.urls import reverse
 
-from pod_engine.fetch.fetching import Status
+from pod_engine.hosting.fetching import Status
 from pod_platform.products.models import Product
 from pod_platform.runs.jobs import Job, JobQuerySet, State
 from pod_platform.web.models import Requested

@@ -6,8 +6,7 @@ from typing import Any
 from django.conf import settings
 from django.db import transaction
 
-from pod_engine.fetch.archives import load_archives
-from pod_engine.fetch.plan import plan_fetch
+from pod_engine.hosting.fetching import load_archives, plan_fetch
 from pod_platform.accounts.models import User
 from pod_platform.archives.execution import execute
 from pod_platform.archives.models import Fetch

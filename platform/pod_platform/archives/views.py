@@ -5,8 +5,8 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
-from pod_engine.errors import InputError
-from pod_engine.fetch.archives import load_archives
+from pod_engine import InputError
+from pod_engine.hosting.fetching import load_archives
 from pod_platform.accounts.access import readable, requires, signed_in
 from pod_platform.accounts.models import Role
 from pod_platform.archives.models import Fetch

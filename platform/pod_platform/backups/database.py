@@ -9,7 +9,7 @@ from typing import IO, Any, cast
 from django.db import connection
 from psycopg.conninfo import make_conninfo
 
-from pod_engine.errors import InputError
+from pod_engine import InputError
 from pod_platform.embedded.programs import Program, postgres_programs
 
 # Older servers and clients do not know these. No row of a table begins so: it begins with its key.

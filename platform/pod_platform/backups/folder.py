@@ -10,8 +10,8 @@ from typing import Any
 
 from django.db import connection, transaction
 
-from pod_engine.errors import InputError
-from pod_engine.version import VERSION
+from pod_engine import InputError
+from pod_engine.hosting import VERSION
 from pod_platform.backups.database import dump_database, load_database
 from pod_platform.backups.store import StoredFile, stored_files
 from pod_platform.web import storage

@@ -11,7 +11,7 @@ from django.db import transaction
 from django.db.models import Exists, Max, OuterRef, Q
 from django.utils import timezone
 
-from pod_engine.errors import InputError
+from pod_engine import InputError
 from pod_platform.campaigns import control, notices
 from pod_platform.campaigns.models import Campaign, Cell
 from pod_platform.campaigns.overlaps import compare_days, store_overlap

@@ -9,9 +9,9 @@ from django.db import transaction
 from django.db.models import Count, Q
 from django.utils import timezone
 
-from pod_engine.errors import InputError
-from pod_engine.fetch.archives import load_archives
-from pod_engine.spacecraft.catalogue import name_key
+from pod_engine import InputError
+from pod_engine.hosting.fetching import load_archives
+from pod_engine.hosting.spacecraft import name_key
 from pod_platform.accounts.changes import record
 from pod_platform.accounts.models import Role, User
 from pod_platform.campaigns.models import MAX_DAYS, MAX_VARIANTS, Campaign, Cell, Variant

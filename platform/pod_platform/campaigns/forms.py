@@ -8,9 +8,9 @@ from typing import Any
 from django import forms
 from django.http import QueryDict
 
-from pod_engine.cli.configuration import read_configuration
-from pod_engine.errors import InputError
-from pod_engine.gnss.agencies import agency_code
+from pod_engine import InputError
+from pod_engine.hosting.files import agency_code
+from pod_engine.hosting.methods import read_configuration
 from pod_platform.campaigns import control
 from pod_platform.campaigns.models import EDITABLE, MAX_DAYS, MAX_VARIANTS, Campaign, Variant
 from pod_platform.campaigns.variants import changes_of, daily_methods, new_variant

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-from pod_engine.gnss.agencies import agency_code
+from pod_engine.hosting.files import agency_code
 from pod_platform.campaigns.models import MISSING, Campaign, Cell, Variant
 from pod_platform.campaigns.reach import reach_of
 from pod_platform.campaigns.variants import rivals_of

@@ -2,15 +2,9 @@
 
 from typing import NamedTuple
 
-from pod_engine.diagnostics import Diagnostic
-from pod_engine.dynamics.earth_models import earth_models
-from pod_engine.errors import InputError
-from pod_engine.formats.files import Files
-from pod_engine.formats.reader import read_bytes
-from pod_engine.spacecraft.fleet import Fleet
-from pod_engine.validation.evidence import Evidence
-from pod_engine.validation.orbit_files import join_arcs, orbits_by_satellite
-from pod_engine.validation.overlaps import compare_adjacent_arcs
+from pod_engine import InputError
+from pod_engine.hosting.checks import compare_adjacent_days
+from pod_engine.hosting.results import Diagnostic
 from pod_platform.runs.delivery.settling import exclusively, settle
 from pod_platform.runs.models import Run, Statistic
 from pod_platform.runs.outputs import as_row
@@ -27,26 +21,23 @@ class Overlap(NamedTuple):
 
 def compare_days(earlier: Run, later: Run) -> Overlap:
     """Return the jump of each of the later run's orbits at midnight, from the earlier run's."""
-    fleet = Fleet(later.defined_spacecraft)
+    definitions = later.defined_spacecraft
     statistics: list[Statistic] = []
     diagnostics: list[Diagnostic] = []
     for satellite in later.satellites:
+        files = [run.files.filter(name=f"{satellite}.sp3").first() for run in (earlier, later)]
+        if files[0] is None or files[1] is None:
+            continue
         try:
-            before, after = (_orbit_files(run, satellite) for run in (earlier, later))
-            if not (before and after):
-                continue
-            ((name, arcs),) = orbits_by_satellite(after.orbits, fleet).items()
-            evidence = Evidence(before, {}, {}, fleet, earth_models([]))
-            findings = compare_adjacent_arcs(join_arcs(arcs), evidence)
+            found = compare_adjacent_days(
+                satellite, files[0].content(), files[1].content(), definitions
+            )
         except (InputError, storage.StoreError) as error:
             text = f"{satellite} was not compared with the day before: {error}"
             diagnostics.append(Diagnostic.note("arcs-not-comparable", text))
             continue
-        rows = [as_row(later, row) for row in findings.statistics if row.subject == name]
-        for row in rows:
-            row.subject = satellite
-        statistics += rows
-        diagnostics += findings.diagnostics
+        statistics += [as_row(later, row) for row in found.statistics]
+        diagnostics += found.diagnostics
     return Overlap(later, statistics, diagnostics)
 
 
@@ -63,8 +54,3 @@ def store_overlap(overlap: Overlap) -> None:
         **judged if run.verdict else {name: judged[name] for name in ("warnings", "diagnostics")}
     )
     settle(run.mission_id, [run.day], f"Run {run.pk} was compared with the day before.")
-
-
-def _orbit_files(run: Run, satellite: str) -> Files:
-    stored = run.files.filter(name=f"{satellite}.sp3")
-    return Files(f for s in stored for f in read_bytes(s.name, storage.read(s.storage_key)))

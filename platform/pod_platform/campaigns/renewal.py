@@ -6,7 +6,7 @@ from typing import Any
 
 from django.db.models import Exists, OuterRef, QuerySet
 
-from pod_engine.errors import InputError
+from pod_engine import InputError
 from pod_platform.accounts.models import User
 from pod_platform.campaigns import control
 from pod_platform.campaigns.models import Campaign, Cell

@@ -8,7 +8,7 @@ from django.db import transaction
 from django.db.models import Exists, Max, OuterRef, Q, QuerySet
 from django.utils import timezone
 
-from pod_engine.errors import InputError
+from pod_engine import InputError
 from pod_platform.archives.tasks import MOST_DAYS, queue_fetch
 from pod_platform.campaigns.control import archive_mission
 from pod_platform.campaigns.models import Campaign

@@ -6,7 +6,7 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Case, F, Value, When
 
-from pod_engine.errors import InputError
+from pod_engine import InputError
 from pod_platform.accounts.changes import record
 from pod_platform.campaigns.models import Campaign, Variant
 from pod_platform.products.models import Product

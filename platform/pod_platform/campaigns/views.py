@@ -15,7 +15,7 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_POST
 
-from pod_engine.errors import InputError
+from pod_engine import InputError
 from pod_platform.accounts.access import readable, requires, signed_in
 from pod_platform.accounts.models import Role, User
 from pod_platform.campaigns import control, grid

@@ -15,7 +15,7 @@ from typing import Any
 
 import psycopg
 
-from pod_engine.errors import InputError
+from pod_engine import InputError
 from pod_platform.embedded.processes import Child, Supervisor, free_port
 from pod_platform.embedded.programs import PACKAGED_POSTGRES, Program, postgres_programs
 from pod_platform.environment import kept_secret, read_text, write_private

@@ -17,7 +17,7 @@ from typing import IO, Any
 
 import psutil
 
-from pod_engine.errors import InputError
+from pod_engine import InputError
 from pod_platform.environment import read_text, write_private
 
 PR_SET_PDEATHSIG = 1

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO
 
-from pod_engine.errors import InputError
+from pod_engine import InputError
 from pod_platform.embedded.postgres import start_postgres
 from pod_platform.embedded.processes import Supervisor
 from pod_platform.embedded.valkey import start_valkey

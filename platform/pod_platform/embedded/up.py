@@ -11,7 +11,7 @@ from pathlib import Path
 from types import FrameType
 from typing import Any, TextIO
 
-from pod_engine.errors import InputError
+from pod_engine import InputError
 from pod_platform import services
 from pod_platform.embedded.processes import Child, Supervisor, is_free
 from pod_platform.embedded.servers import embedded_servers

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import redis
 
-from pod_engine.errors import InputError
+from pod_engine import InputError
 from pod_platform.embedded.processes import Child, Supervisor, free_port
 from pod_platform.embedded.programs import Program, redis_server
 from pod_platform.environment import kept_secret, write_private

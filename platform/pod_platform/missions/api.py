@@ -11,7 +11,8 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from pod_engine.spacecraft.catalogue import Spacecraft, find_spacecraft
+from pod_engine import Spacecraft
+from pod_engine.hosting.spacecraft import find_spacecraft
 from pod_platform.accounts.access import signed_in
 from pod_platform.accounts.models import Role
 from pod_platform.missions.models import REQUIREMENTS, Exclusion, Mission, Satellite

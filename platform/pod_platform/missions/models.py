@@ -12,7 +12,8 @@ from django.db.models.functions import Lower
 from django.dispatch import Signal
 from django.urls import reverse
 
-from pod_engine.spacecraft.catalogue import Spacecraft, catalogue, find_spacecraft, name_key
+from pod_engine import Spacecraft
+from pod_engine.hosting.spacecraft import catalogue, find_spacecraft, name_key
 from pod_platform.accounts.changes import record
 from pod_platform.accounts.models import User
 

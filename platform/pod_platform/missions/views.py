@@ -10,7 +10,7 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
-from pod_engine.spacecraft.catalogue import Spacecraft
+from pod_engine import Spacecraft
 from pod_platform.accounts.access import readable, requires, signed_in
 from pod_platform.accounts.models import Role
 from pod_platform.missions.models import (

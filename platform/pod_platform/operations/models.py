@@ -10,7 +10,7 @@ from django.conf import settings
 from django.db import models, transaction
 from django.db.models.functions import Now
 
-from pod_engine.version import VERSION
+from pod_engine.hosting import VERSION
 
 logger = logging.getLogger(__name__)
 

@@ -7,14 +7,19 @@ from datetime import datetime
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
-from pod_engine.errors import InputError
-from pod_engine.formats.contents import ClockProduct, CodeBiases, InputFile, OrbitProduct
-from pod_engine.formats.reader import read_bytes
-from pod_engine.formats.text.unpacking import Unpacker
-from pod_engine.formats.tracking import RangeSeries
-from pod_engine.runs.evidence import is_podium_orbit
-from pod_engine.spacecraft.antenna import Antenna
-from pod_engine.spacecraft.catalogue import name_key
+from pod_engine import InputError
+from pod_engine.hosting.files import (
+    Antenna,
+    ClockProduct,
+    CodeBiases,
+    InputFile,
+    OrbitProduct,
+    RangeSeries,
+    Unpacker,
+    read_bytes,
+)
+from pod_engine.hosting.results import is_podium_orbit
+from pod_engine.hosting.spacecraft import name_key
 from pod_platform.products.categories import (
     OF_ONE_SATELLITE,
     RECEIVER_ANTENNAS,

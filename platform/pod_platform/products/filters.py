@@ -1,7 +1,7 @@
 import django_filters
 from django.db.models import QuerySet
 
-from pod_engine.spacecraft.catalogue import name_key
+from pod_engine.hosting.spacecraft import name_key
 from pod_platform.missions.models import Satellite
 from pod_platform.products.models import Product
 from pod_platform.web.listing import AgencyFilter, DayFilter, Filters, StableOrdering

@@ -17,8 +17,8 @@ from django.conf import settings
 from django.db import IntegrityError, transaction
 from django.db.models import QuerySet
 
-from pod_engine.errors import InputError
-from pod_engine.formats.text.unpacking import MAX_FILE_BYTES, is_clutter
+from pod_engine import InputError
+from pod_engine.hosting.files import MAX_FILE_BYTES, is_clutter
 from pod_platform.accounts.changes import record
 from pod_platform.accounts.models import User
 from pod_platform.missions.models import Satellite, add_from_catalogue

@@ -14,9 +14,8 @@ from django.dispatch import receiver
 from django.urls import reverse
 from django.utils import timezone
 
-from pod_engine.formats.owners import satellite_in_file_name
-from pod_engine.spacecraft.catalogue import name_key
-from pod_engine.spacecraft.fleet import Fleet
+from pod_engine.hosting.files import satellite_in_file_name
+from pod_engine.hosting.spacecraft import Fleet, name_key
 from pod_platform.missions.models import Satellite
 from pod_platform.products.categories import (
     OF_ONE_SATELLITE,

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 from django.utils import timezone
 
-from pod_engine.checks import FURTHER_REFERENCE
-from pod_engine.validation.laser.offsets import fit_offsets
-from pod_engine.version import VERSION
+from pod_engine.hosting import VERSION
+from pod_engine.hosting.checks import FURTHER_REFERENCE, fit_offsets
 from pod_platform.dashboards.history.charts import (
     CHARTS,
     HEADLINE_CHARTS,

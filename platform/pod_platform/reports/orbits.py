@@ -11,7 +11,7 @@ from typing import Any
 from django.http import StreamingHttpResponse
 from django.utils.http import content_disposition_header
 
-from pod_engine.version import VERSION
+from pod_engine.hosting import VERSION
 from pod_platform.reports.content import day_record
 from pod_platform.reports.period import Period
 from pod_platform.runs.delivery.rule import DayRun

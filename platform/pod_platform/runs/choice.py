@@ -6,8 +6,8 @@ from uuid import UUID
 
 from django.db.models import Q
 
-from pod_engine.gnss.agencies import agency_code
-from pod_engine.spacecraft.catalogue import name_key
+from pod_engine.hosting.files import agency_code
+from pod_engine.hosting.spacecraft import name_key
 from pod_platform.missions.models import Satellite
 from pod_platform.products.categories import GPS_ORBIT, RECEIVER_ANTENNAS, display_order
 from pod_platform.products.classes import merit_of

@@ -7,13 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from pod_engine import result as engine
-from pod_engine.arrays import Floats, Times
-from pod_engine.checks import TIME_AHEAD
-from pod_engine.earth.orbit import orbital_axes, spin_velocity_m_s
-from pod_engine.earth.time import seconds_since
-from pod_engine.errors import InputError
-from pod_engine.spacecraft.catalogue import name_key
+import pod_engine
+from pod_engine import InputError
+from pod_engine.hosting.checks import TIME_AHEAD
+from pod_engine.hosting.results import Floats, Times, orbital_axes, seconds_since, spin_velocity_m_s
+from pod_engine.hosting.spacecraft import name_key
 from pod_platform.runs.headlines import HEADLINE_ROWS, WHOLE_ARC, in_reading_order
 from pod_platform.runs.models import Run, Series, Statistic
 from pod_platform.runs.series_files import ORBIT_SERIES, load, plain
@@ -77,7 +75,7 @@ class OrbitDifference:
 
     run: int
     satellite: str
-    statistics: list[engine.Statistic]
+    statistics: list[pod_engine.Statistic]
     figure: dict[str, Any]
 
 
@@ -212,7 +210,7 @@ def _summarise(run: Run, satellite: str, time: Times, offset_m: Floats) -> Orbit
     """Return the statistics and the figure of one orbit difference, given in the orbital frame."""
     parts = {**dict(zip(AXES, offset_m.T, strict=True)), "3d": np.linalg.norm(offset_m, axis=1)}
     rows = [
-        engine.Statistic.of(part, satellite, "difference", name) for name, part in parts.items()
+        pod_engine.Statistic.of(part, satellite, "difference", name) for name, part in parts.items()
     ]
     shown = slice(None, None, -(-len(time) // MAX_PLOTTED_EPOCHS))
     line = {"type": "scatter", "mode": "lines", "line": {"width": 1.2}, "x": plain(time[shown])}

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import pod_engine
-from pod_engine.diagnostics import Diagnostic
-from pod_engine.progress import ProgressCallback
-from pod_engine.result import Result
-from pod_engine.runs.rechecking import recheck
+from pod_engine import Result
+from pod_engine.hosting.checks import recheck
+from pod_engine.hosting.methods import ProgressCallback
+from pod_engine.hosting.results import Diagnostic
 from pod_platform.missions.models import Satellite
 from pod_platform.products.models import Product
 from pod_platform.runs.choice import OF_ONE_AGENCY, centre_of

@@ -15,9 +15,9 @@ from celery.exceptions import SoftTimeLimitExceeded
 from django.conf import settings
 from django.db import InterfaceError, OperationalError, connection
 
-from pod_engine.controls import advice_for
-from pod_engine.errors import InputError
-from pod_engine.formats.owners import owned_path
+from pod_engine import InputError
+from pod_engine.hosting.files import owned_path
+from pod_engine.hosting.methods import advice_for
 from pod_platform.products.models import Product
 from pod_platform.runs.calibration import packing, rounds
 from pod_platform.runs.computing import compute

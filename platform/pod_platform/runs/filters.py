@@ -5,7 +5,7 @@ from typing import get_args
 import django_filters
 from django.db.models import QuerySet
 
-from pod_engine.diagnostics import Verdict
+from pod_engine.hosting.results import Verdict
 from pod_platform.missions.models import Satellite
 from pod_platform.runs.methods import method_choices
 from pod_platform.runs.models import FigureSection, OutputFile, Run, Series, State, Statistic

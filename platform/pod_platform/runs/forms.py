@@ -9,8 +9,8 @@ from typing import Any
 from django import forms
 from django.http import QueryDict
 
-from pod_engine.errors import InputError
-from pod_engine.spacecraft.catalogue import name_key
+from pod_engine import InputError
+from pod_engine.hosting.spacecraft import name_key
 from pod_platform.missions.models import Mission, Satellite
 from pod_platform.products.models import Product
 from pod_platform.runs.choice import plan_run

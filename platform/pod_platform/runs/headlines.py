@@ -7,8 +7,8 @@ from typing import Any
 from django.db.models import Prefetch, Q
 
 import pod_engine
-from pod_engine.checks import CHECKS, SETTLED_SUBSETS, TIME_AHEAD, check_named
-from pod_engine.figures.headlines import HeadlineFigure, by_subject, headline_figures
+from pod_engine.hosting.checks import CHECKS, SETTLED_SUBSETS, TIME_AHEAD, check_named
+from pod_engine.hosting.figures import HeadlineFigure, by_subject, headline_figures
 from pod_platform.missions.models import Mission
 from pod_platform.runs.models import Run, Statistic
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from django.db.models import Exists, OuterRef
 
-from pod_engine.validation.laser.offsets import station_sums
+from pod_engine.hosting.checks import station_sums
 from pod_platform.runs.models import LaserSums, Series
 from pod_platform.runs.series_files import ORBIT_SERIES, load, orbit_of
 from pod_platform.web.storage import LostFileError

@@ -5,12 +5,18 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
-from pod_engine.adjustment.antenna.calibration import CalibrationSettings
-from pod_engine.errors import InputError
-from pod_engine.runs.assembly import LONGEST_ARC_DAYS
-from pod_engine.runs.predicting import LONGEST_HOURS, PredictionRunSettings
-from pod_engine.runs.registry import METHODS, VALIDATION_SETTINGS, parse_settings
-from pod_engine.settings import Settings, setting
+from pod_engine import InputError
+from pod_engine.hosting.methods import (
+    LONGEST_ARC_DAYS,
+    LONGEST_HOURS,
+    METHODS,
+    VALIDATION_SETTINGS,
+    CalibrationSettings,
+    PredictionRunSettings,
+    Settings,
+    parse_settings,
+    setting,
+)
 from pod_platform.web.model_fields import flatten
 
 DEFAULT_METHOD = "reduced-dynamic"

@@ -22,9 +22,9 @@ from django.db.models import (
 from django.db.models.functions import Coalesce, Now
 from django.urls import reverse
 
-from pod_engine.diagnostics import UNCODED, Diagnostic, Quality, Severity, gravest_first
-from pod_engine.spacecraft.catalogue import Spacecraft
-from pod_engine.version import VERSION
+from pod_engine import Spacecraft
+from pod_engine.hosting import VERSION
+from pod_engine.hosting.results import UNCODED, Diagnostic, Quality, Severity, gravest_first
 from pod_platform.missions.models import Mission
 from pod_platform.products.classes import ProductClass
 from pod_platform.products.models import Product

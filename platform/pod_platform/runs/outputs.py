@@ -17,12 +17,8 @@ from django.db.models.functions import Now
 from django.dispatch import Signal
 
 import pod_engine
-from pod_engine import result as engine
-from pod_engine.diagnostics import Diagnostic
-from pod_engine.figures.report import plotly_js_path, section_json
-from pod_engine.figures.sections import by_section, figures_for
-from pod_engine.runs.exports import export_files
-from pod_engine.runs.output import result_files
+from pod_engine.hosting.figures import by_section, figures_for, plotly_js_path, section_json
+from pod_engine.hosting.results import Diagnostic, export_files, result_files
 from pod_platform.products.intake import Intake
 from pod_platform.runs.delivery.events import take_its_place
 from pod_platform.runs.delivery.settling import exclusively, settle
@@ -53,7 +49,7 @@ run_succeeded = Signal()
 
 def store_result(
     run: Run,
-    result: engine.Result,
+    result: pod_engine.Result,
     tidy: Callable[[str], str],
     kept_files: Mapping[str, bytes] | None = None,
 ) -> None:
@@ -133,7 +129,7 @@ def announce_success(run: Run) -> None:
     settle(run.mission_id, [run.day], f"Run {run.pk} {news}.")
 
 
-def _exports(run: Run, result: engine.Result) -> tuple[dict[str, bytes], list[Diagnostic]]:
+def _exports(run: Run, result: pod_engine.Result) -> tuple[dict[str, bytes], list[Diagnostic]]:
     """Return the OEM and CPF files by name, and a note for each that cannot be made.
 
     They hold a covariance that the other files lack, so they cannot be made later.
@@ -189,7 +185,7 @@ def _offer_map(run: Run, antex: bytes) -> None:
     Run.objects.filter(pk=run.pk).update(antenna_map=outcome.product)
 
 
-def _first_rows(series: engine.Series) -> list[list[Any]]:
+def _first_rows(series: pod_engine.Series) -> list[list[Any]]:
     columns = (plain(column[:MAX_TABLE_ROWS]) for column in series.columns.values())
     return [
         [storable(cell) if isinstance(cell, str) else cell for cell in row]
@@ -225,7 +221,7 @@ def sweep_ended() -> None:
             return
 
 
-def as_row(run: Run, statistic: engine.Statistic) -> Statistic:
+def as_row(run: Run, statistic: pod_engine.Statistic) -> Statistic:
     """Return one of the engine's statistics as an unsaved row of the run, with null for NaN."""
     values: dict[str, Any] = {
         name: None if isinstance(value, float) and not math.isfinite(value) else value

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
-from pod_engine.errors import InputError
-from pod_engine.gnss.agencies import agency_code
+from pod_engine import InputError
+from pod_engine.hosting.files import agency_code
 from pod_platform.missions.models import Mission, Satellite
 from pod_platform.products.categories import GPS_ORBIT, label_of
 from pod_platform.products.classes import merit_of

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pod_engine.arrays import AnyArray
-from pod_engine.earth.orbit import Orbit
+from pod_engine import Orbit
+from pod_engine.hosting.results import AnyArray
 from pod_platform.runs.models import Series
 
 ORBIT_SERIES = "orbit"

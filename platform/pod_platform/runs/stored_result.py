@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 import pod_engine
-from pod_engine import result as engine
-from pod_engine.diagnostics import UNCODED, Diagnostic
-from pod_engine.earth.orbit import Orbit
+from pod_engine import Orbit
+from pod_engine.hosting.results import UNCODED, Diagnostic, InputRecord
 from pod_platform.runs.models import Run
 from pod_platform.runs.series_files import ORBIT_SERIES, load, orbit_of
 
@@ -32,7 +31,7 @@ _ASSESSED_WITHOUT_CODES = (
 """Words of the messages that versions 0.1 and 0.2 stored on evidence. A recheck renews those."""
 
 
-def orbit_series(result: engine.Result) -> list[engine.Series]:
+def orbit_series(result: pod_engine.Result) -> list[pod_engine.Series]:
     """Return the series that hold a result's orbits, and those of its variants.
 
     A variant is stored as its difference from the main orbit, which takes half the room. Where the
@@ -42,7 +41,9 @@ def orbit_series(result: engine.Result) -> list[engine.Series]:
     series = []
     for name, orbit in main.items():
         columns = dict(zip(("x_m", "y_m", "z_m"), orbit.position_m.T, strict=True))
-        series.append(engine.Series(name, ORBIT_SERIES, {"time_gps": orbit.time_gps, **columns}))
+        series.append(
+            pod_engine.Series(name, ORBIT_SERIES, {"time_gps": orbit.time_gps, **columns})
+        )
     for variant, orbits in result.variants.items():
         for orbit in orbits:
             base = main[orbit.satellite]
@@ -57,12 +58,12 @@ def orbit_series(result: engine.Result) -> list[engine.Series]:
             }
             name = _VARIANT_SERIES + variant
             series.append(
-                engine.Series(orbit.satellite, name, {"time_gps": orbit.time_gps, **columns})
+                pod_engine.Series(orbit.satellite, name, {"time_gps": orbit.time_gps, **columns})
             )
     return series
 
 
-def load_result(run: Run) -> engine.Result:
+def load_result(run: Run) -> pod_engine.Result:
     """Return what the run stored, as the engine gave it."""
     summary = json.loads(run.files.get(name="summary.json").content())
     stored = list(run.series.all())
@@ -77,16 +78,16 @@ def load_result(run: Run) -> engine.Result:
             variants.setdefault(each.name.removeprefix(_VARIANT_SERIES), []).append(orbit)
         elif each.name != ORBIT_SERIES:
             series.append(
-                engine.Series(each.subject, each.name, load(each), each.table is not None)
+                pod_engine.Series(each.subject, each.name, load(each), each.table is not None)
             )
-    return engine.Result(
+    return pod_engine.Result(
         run.method,
         np.datetime64(summary["start"], "ns"),
         np.datetime64(summary["end"], "ns"),
         summary["settings"],
-        [engine.InputRecord(**record) for record in summary["inputs"]],
+        [InputRecord(**record) for record in summary["inputs"]],
         list(orbits.values()),
-        [engine.Statistic(**row) for row in summary["statistics"]],
+        [pod_engine.Statistic(**row) for row in summary["statistics"]],
         series,
         [],
         {},

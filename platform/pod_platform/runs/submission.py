@@ -5,7 +5,7 @@ from typing import Any
 
 from django.db import IntegrityError, transaction
 
-from pod_engine.errors import InputError
+from pod_engine import InputError
 from pod_platform.accounts.models import Role, User
 from pod_platform.missions.models import Satellite
 from pod_platform.products.models import Product

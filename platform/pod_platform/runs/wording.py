@@ -1,6 +1,6 @@
 """The engine's advice names options of the command line. A web user has a form instead."""
 
-from pod_engine.controls import Controls
+from pod_engine.hosting.methods import Controls
 
 WEB_CONTROLS = Controls(
     span="the run's start and end",

@@ -11,7 +11,7 @@ from django.http import HttpRequest
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema_field
 
-from pod_engine.gnss.agencies import agency_code
+from pod_engine.hosting.files import agency_code
 from pod_platform.web.forms import DateInput
 from pod_platform.web.times import whole_day
 

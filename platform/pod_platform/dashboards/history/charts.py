@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pod_engine.checks import CHECKS
+from pod_engine.hosting.checks import CHECKS
 from pod_platform.web.templatetags.podium import DISPLAY_UNITS
 
 ALL = ("all",)

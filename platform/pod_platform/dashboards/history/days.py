@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from django.contrib.postgres.aggregates import ArrayAgg
 from django.db.models import Q
 
-from pod_engine.checks import SETTLED_SUBSETS, stands_for
+from pod_engine.hosting.checks import SETTLED_SUBSETS, stands_for
 from pod_platform.dashboards.history.charts import ALL, CONDITIONS, STATIONS, Chart
 from pod_platform.dashboards.history.levels import unusual
 from pod_platform.missions.models import Exclusion, Satellite

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pod_engine.figures.plots import COLOURS, text
+from pod_engine.hosting.figures import COLOURS, text
 from pod_platform.dashboards.history.charts import CONDITIONS, REQUIRED, STATIONS, Chart
 from pod_platform.dashboards.history.days import DELIVERED, History, Line, Point
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pod_engine.arrays import Floats
+from pod_engine.hosting.results import Floats
 from pod_platform.dashboards.history.charts import CONDITIONS, STATIONS
 from pod_platform.dashboards.history.days import History, Line, Point
 

@@ -9,7 +9,7 @@ from django import forms
 from django.db.models import Max
 from django.http import QueryDict
 
-from pod_engine.spacecraft.catalogue import name_key
+from pod_engine.hosting.spacecraft import name_key
 from pod_platform.campaigns.models import Campaign
 from pod_platform.dashboards.history.charts import CHARTS, Chart
 from pod_platform.dashboards.history.days import DELIVERED, History, read_histories, variant_lines

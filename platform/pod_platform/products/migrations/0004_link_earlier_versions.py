@@ -4,7 +4,7 @@ from typing import Any
 
 from django.db import migrations
 
-from pod_engine.spacecraft.catalogue import name_key
+from pod_engine.hosting.spacecraft import name_key
 from pod_platform.products.versions import place_among, version_key
 
 

@@ -10,7 +10,7 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from pod_engine.errors import InputError
+from pod_engine import InputError
 from pod_platform.accounts.access import signed_in
 from pod_platform.accounts.models import Role
 from pod_platform.runs import submission

@@ -4,8 +4,8 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from pod_engine.settings import Settings
-from pod_engine.spacecraft.catalogue import Spacecraft
+from pod_engine import Spacecraft
+from pod_engine.hosting.methods import Settings
 from pod_platform.runs.methods import run_methods
 
 TEMPLATE = "#/components/schemas/{model}"

@@ -5,7 +5,7 @@ from typing import Any, get_args
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
-from pod_engine.diagnostics import Verdict
+from pod_engine.hosting.results import Verdict
 from pod_platform.products.api import ProductSerializer
 from pod_platform.runs.api.requests import SettingsField
 from pod_platform.runs.delivery.events import annotate

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from pod_engine.adjustment.antenna.antenna_maps import MapEquations
-from pod_engine.adjustment.antenna.calibration import AntennaEstimate, ArcEquations
-from pod_engine.diagnostics import UNCODED, Diagnostic, Severity
-from pod_engine.result import InputRecord
-from pod_engine.runs.calibrating import CalibratedArcs
-from pod_engine.spacecraft.catalogue import Spacecraft
+from pod_engine import Spacecraft
+from pod_engine.hosting.calibration import (
+    AntennaEstimate,
+    ArcEquations,
+    CalibratedArcs,
+    MapEquations,
+)
+from pod_engine.hosting.results import UNCODED, Diagnostic, InputRecord, Severity
 
 _RELEASED_CLASSES = {"Doubt": Severity.DOUBT, "Fault": Severity.FAULT}
 

@@ -13,12 +13,20 @@ from pathlib import Path
 import numpy as np
 from django.db.models import Exists, OuterRef
 
-from pod_engine.adjustment.antenna.calibration import AntennaEstimate, CalibrationSettings
-from pod_engine.progress import ProgressCallback
-from pod_engine.result import Result
-from pod_engine.runs import calibrating
-from pod_engine.runs.assembly import Selection, read_inputs
-from pod_engine.spacecraft.fleet import Fleet
+from pod_engine import Result
+from pod_engine.hosting.calibration import (
+    AntennaEstimate,
+    CalibratedArcs,
+    Selection,
+    calibrate_arc,
+    calibration_result,
+    combined,
+    daily_spans,
+    next_estimate,
+    read_inputs,
+)
+from pod_engine.hosting.methods import CalibrationSettings, ProgressCallback
+from pod_engine.hosting.spacecraft import Fleet
 from pod_platform.products.models import Product
 from pod_platform.runs.calibration import packing
 from pod_platform.runs.choice import MARGIN, UNDATED
@@ -51,7 +59,7 @@ def serves(product: Product, day: date) -> bool:
 
 def solve_day(
     step: Step, day: date, paths: Sequence[Path], progress: ProgressCallback
-) -> calibrating.CalibratedArcs:
+) -> CalibratedArcs:
     """Fit one day with the previous round's antenna map, and return its normal equations."""
     run, (start, end) = step.run, times.whole_day(day)
     first, last = (
@@ -59,8 +67,8 @@ def solve_day(
     )
     selection, spacecraft = Selection(run.satellites, first, last), run.defined_spacecraft
     files = read_inputs(paths, selection, Fleet(spacecraft))
-    (span,) = calibrating.daily_spans(files, selection, Fleet(spacecraft))
-    return calibrating.calibrate_arc(
+    (span,) = daily_spans(files, selection, Fleet(spacecraft))
+    return calibrate_arc(
         files, run.satellites[0], span, _estimate_before(step), _settings(run), spacecraft, progress
     )
 
@@ -68,10 +76,10 @@ def solve_day(
 def combine_days(step: Step) -> bytes:
     """Sum a round's daily normal equations, and return them packed with the next estimate."""
     days = step.run.steps.filter(round=step.round).exclude(day=None).order_by("day")
-    arcs = calibrating.combined(packing.unpack_arcs(storage.read(day.storage_key)) for day in days)
+    arcs = combined(packing.unpack_arcs(storage.read(day.storage_key)) for day in days)
     estimate, settings = _estimate_before(step), _settings(step.run)
     if step.round < settings.rounds:
-        estimate = calibrating.next_estimate(estimate, arcs, settings)
+        estimate = next_estimate(estimate, arcs, settings)
     return packing.pack(packing.without_matrices(arcs), estimate)
 
 
@@ -79,7 +87,7 @@ def result_of(run: Run) -> Result:
     """Return the result of a calibration whose steps have all succeeded."""
     settings = _settings(run)
     first, last = _combined(run, 0), _combined(run, settings.rounds)
-    result = calibrating.calibration_result(
+    result = calibration_result(
         packing.unpack_estimate(last),
         packing.unpack_arcs(first),
         packing.unpack_arcs(last),

@@ -9,7 +9,7 @@ from django.db.models.functions import Now
 from django.db.models.signals import post_delete, post_save
 from django.dispatch import receiver
 
-from pod_engine.errors import InputError
+from pod_engine import InputError
 from pod_platform.accounts.changes import record
 from pod_platform.missions.models import Exclusion, Mission, requirements_changed
 from pod_platform.products.models import Product

@@ -6,8 +6,8 @@ from typing import Any
 
 from django import template
 
-from pod_engine.checks import check_label
-from pod_engine.figures.tables import row_unit
+from pod_engine.hosting.checks import check_label
+from pod_engine.hosting.figures import row_unit
 from pod_platform.products.models import Product
 from pod_platform.runs.choice import REPLACING_A_DEFAULT
 from pod_platform.runs.headlines import Headline, by_satellite, engine_row, headlines_of, misses

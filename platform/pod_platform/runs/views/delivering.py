@@ -9,7 +9,7 @@ from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
-from pod_engine.errors import InputError
+from pod_engine import InputError
 from pod_platform.accounts.access import readable, requires
 from pod_platform.accounts.models import Role
 from pod_platform.missions.models import Mission, Satellite

@@ -11,11 +11,15 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.safestring import mark_safe
 
-from pod_engine.checks import CHECKS, check_label
-from pod_engine.errors import InputError
-from pod_engine.figures.report import notes_html, verdict_html
-from pod_engine.figures.tab_notes import tab_notes
-from pod_engine.figures.tabs import figure_tabs, satellite_switch
+from pod_engine import InputError
+from pod_engine.hosting.checks import CHECKS, check_label
+from pod_engine.hosting.figures import (
+    figure_tabs,
+    notes_html,
+    satellite_switch,
+    tab_notes,
+    verdict_html,
+)
 from pod_platform.accounts.access import readable
 from pod_platform.missions.models import Mission, Satellite
 from pod_platform.products.models import Product

@@ -6,8 +6,8 @@ from django import template
 from django.urls import reverse
 from django.utils.html import format_html
 
-from pod_engine.figures.headlines import rounded
-from pod_engine.version import VERSION
+from pod_engine.hosting import VERSION
+from pod_engine.hosting.figures import rounded
 from pod_platform.web.times import describe_span
 
 register = template.Library()

@@ -4,7 +4,7 @@ from typing import Any
 
 from django.core.management import BaseCommand, CommandError, call_command
 
-from pod_engine.errors import InputError
+from pod_engine import InputError
 from pod_platform.backups.folder import restore
 from pod_platform.web.storage import StoreError
 

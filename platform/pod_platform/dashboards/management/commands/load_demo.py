@@ -8,9 +8,8 @@ from typing import Any
 from django.core.management import BaseCommand, CommandError
 from django.db import transaction
 
-from pod_engine.earth.time import DAY_S
-from pod_engine.simulation.mission import simulate
-from pod_engine.simulation.scenario import Burn, Scenario
+from pod_engine.hosting.results import DAY_S
+from pod_engine.hosting.simulation import Burn, Scenario, simulate
 from pod_platform.campaigns import control
 from pod_platform.campaigns.models import Campaign
 from pod_platform.campaigns.variants import new_variant

@@ -1,0 +1,17 @@
+"""Which files the public archives have for a day, and downloading them."""
+
+from pod_engine.fetch.archives import load_archives
+from pod_engine.fetch.arrivals import Arrival
+from pod_engine.fetch.fetching import Status, fetch
+from pod_engine.fetch.plan import Wanted, missing_message, plan_fetch, rapid_stand_ins
+
+__all__ = [
+    "Arrival",
+    "Status",
+    "Wanted",
+    "fetch",
+    "load_archives",
+    "missing_message",
+    "plan_fetch",
+    "rapid_stand_ins",
+]
