@@ -93,6 +93,7 @@ def prepare_arcs(
     return [
         replace(
             arc,
+            receiver=replace(arc.receiver, unconfirmed_tags=repair.unconfirmed),
             diagnostics=own + repair.diagnostics() + arc.diagnostics,
             phase_noise_m=repair.phase_noise_m or arc.phase_noise_m,
         )

@@ -18,9 +18,19 @@ from pod_engine.result import Findings
 from pod_engine.spacecraft.attitude import AttitudeSeries
 from pod_engine.spacecraft.catalogue import Spacecraft
 
+_ORBITAL_SPEED_M_S = 7800.0  # of the lowest orbits
+
 
 def _no_burns() -> Times:
     return np.empty((0, 2), "datetime64[ns]")
+
+
+@dataclass(frozen=True)
+class UnconfirmedTags:
+    """Corrections of a receiver's time tags that its data allow, but do not demand."""
+
+    time_gps: Times
+    correction_s: Floats
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,14 @@ class Receiver:
     """On its antennas."""
     declared_burns_gps: Times = field(default_factory=_no_burns)
     """A row of start and end for each burn that the user or a log tells of."""
+    unconfirmed_tags: UnconfirmedTags | None = None
+
+    def tag_separation_m(self, time_gps: Times) -> Floats:
+        """Return how far along the track the unconfirmed corrections of tags move the orbit."""
+        if (tags := self.unconfirmed_tags) is None:
+            return np.zeros(len(time_gps))
+        rows = np.searchsorted(tags.time_gps, time_gps).clip(0, len(tags.time_gps) - 1)
+        return np.asarray(np.abs(tags.correction_s[rows]) * _ORBITAL_SPEED_M_S)
 
     @property
     def name(self) -> str:

@@ -42,10 +42,12 @@ class ThrustWindow:
     """
 
     name: str
-    """GAP_THRUST for a whole gap, or DECLARED_THRUST for a declared burn that reaches into one."""
+    """GAP_THRUST for a whole gap, DECLARED_THRUST for a burn declared in one, or a trial's name."""
     start_s: float
     end_s: float
     sigma: Sigma
+    pieces: int = _PIECES
+    """Into how many parts of constant acceleration it is cut, at most."""
 
     @property
     def is_free(self) -> bool:
@@ -93,7 +95,7 @@ def window_accelerations(
         interval = np.full(orbit.grid.count, -1)
         for window in named:
             instants = _instants(window, orbit.grid.seconds)
-            pieces = min(_PIECES, len(instants))
+            pieces = min(window.pieces, len(instants))
             interval[instants] = (
                 interval.max() + 1 + np.arange(len(instants)) * pieces // len(instants)
             )

@@ -109,8 +109,8 @@ def bounded_orbit(
         )
     sigmas = solved.acceleration_sigmas[index]
     diagnostics += adaptation_diagnostics(arc.name, orbit, thrust, sigmas, model, arc.position_m)
-    sigma_3d_m = written.columns["sigma_3d_m"]
-    return with_error_bound(written, sigma_3d_m, separation.distance_m), diagnostics
+    distance_m = np.hypot(separation.distance_m, arc.receiver.tag_separation_m(written.time_gps))
+    return with_error_bound(written, written.columns["sigma_3d_m"], distance_m), diagnostics
 
 
 def _double_differences(fit: Fit) -> list[Statistic]:

@@ -61,7 +61,8 @@ def bounded_kinematic_orbit(
         and phase_residuals_are_nominal(data, fit.phase_residual_m),
         noise_m=noise_m,
     )
-    return with_error_bound(orbit, sigma_3d_m, separation.distance_m), diagnostics
+    distance_m = np.hypot(separation.distance_m, fit.arc.receiver.tag_separation_m(orbit.time_gps))
+    return with_error_bound(orbit, sigma_3d_m, distance_m), diagnostics
 
 
 def _separation(

@@ -7,7 +7,7 @@ import numpy as np
 from pod_engine.arcs.faults import tag_errors
 from pod_engine.arcs.faults.phase import on_the_code_clock, phase_clock_m, phases_in_metres
 from pod_engine.arcs.faults.probe import PhaseProbe
-from pod_engine.arcs.inputs import Receiver
+from pod_engine.arcs.inputs import Receiver, UnconfirmedTags
 from pod_engine.arrays import Flags, Floats, Integers, Times
 from pod_engine.constants import SPEED_OF_LIGHT_M_S
 from pod_engine.diagnostics import Diagnostic, Severity
@@ -38,8 +38,9 @@ class Repair:
         self._late_s = np.zeros(len(self._tags))
         self._kept = np.ones(len(self._tags), bool)
         self._breaks = np.zeros(len(self._tags), bool)
-        self._erratic, self._jitter_s = False, 0.0
+        self._erratic, self._probed, self._jitter_s = False, False, 0.0
         self.phase_noise_m: float | None = None
+        self.unconfirmed: UnconfirmedTags | None = None
 
     def learn_from_code(
         self, tracks: Tracks, transmitters: Transmitters, points: SinglePoints
@@ -68,6 +69,8 @@ class Repair:
         """Errors from some microseconds up."""
         steps_s, self._jitter_s = tag_errors.steps_s(data)
         blind, steps_s = np.isnan(steps_s), np.nan_to_num(steps_s)
+        if self._probed:  # the transmitters' motion has already judged the steps found so far
+            steps_s[self._breaks[self._kept]] = 0.0
         if steps_s.any():
             level_s = np.cumsum(steps_s)
             self._add(level_s - np.median(level_s), steps_s != 0)
@@ -76,6 +79,7 @@ class Repair:
         if probe.redundancy < _FEWEST_PROBED:
             return False
         if (found := tag_errors.lateness_s(probe, self._stretches())) is not None:
+            self._probed = True
             if found.erratic and blind.any():
                 breaks = tag_errors.hidden_breaks(probe, self._stretches(), blind)
                 stretch = np.cumsum(breaks | (np.diff(self._stretches(), prepend=0) != 0))
@@ -85,6 +89,7 @@ class Repair:
             self._erratic |= found.erratic
             self._add(found.late_s, leeway_s=found.leeway_s)
             return True
+        self.unconfirmed = self._unconfirmed_corrections(probe)
         drift_m_s, sigma_m_s = probe.phase_drift_m_s()
         self.phase_noise_m = probe.noise_m
         # With one frequency, the ionosphere in the code passes for a small drift.
@@ -104,6 +109,7 @@ class Repair:
         return replace(
             original,
             tracks=tracks,
+            unconfirmed_tags=self.unconfirmed,
             observations=tuple(self._retagged(file, tags) for file in original.observations),
             skipped=original.skipped | {WRONG_TAG: len(original.tracks) - len(tracks)},
         )
@@ -154,6 +160,18 @@ class Repair:
                 )
             )
         return diagnostics
+
+    def _unconfirmed_corrections(self, probe: PhaseProbe) -> UnconfirmedTags | None:
+        """Return the corrections of those stretches whose phases allow the original tags too.
+
+        A step of the tags changes the phases much as a jump of the antenna along the track does.
+        Only the transmitters' own motion, which the probe measures, tells the two apart.
+        """
+        late_s, stretch = self._late_s[self._kept], self._stretches()
+        if not late_s.any():
+            return None
+        allowed = tag_errors.allows_original_tags(probe, stretch, late_s)
+        return UnconfirmedTags(self._tags[self._kept], late_s * allowed) if allowed.any() else None
 
     def _phase_clock_notes(self) -> list[Diagnostic]:
         clock_s = self._phase_clock_m / SPEED_OF_LIGHT_M_S

@@ -149,6 +149,14 @@ def lateness_s(probe: PhaseProbe, stretch: Integers) -> Lateness | None:
     return Lateness(late_s, _SIGMAS * values_sigma_s[shape[0]].min(axis=1), shape is hourly)
 
 
+def allows_original_tags(probe: PhaseProbe, stretch: Integers, corrected_s: Floats) -> Flags:
+    """Return the epochs whose stretch would fit the phases without its correction `corrected_s`."""
+    left_s, sigma_s = probe.tag_errors_s(*_levels(stretch))
+    mean_s = group_means(stretch, corrected_s, np.ones(len(stretch)), len(left_s))
+    allowed_s = np.maximum(_SIGMAS * sigma_s, 3 * SMALLEST_S)
+    return np.asarray(((np.abs(mean_s + left_s) < allowed_s) & (np.ptp(corrected_s) > 0))[stretch])
+
+
 def hidden_breaks(probe: PhaseProbe, stretch: Integers, blind: Flags) -> Flags:
     """The edges of those `blind` epochs, of a gap or with few phases, across which it steps."""
     edges = np.r_[False, (np.diff(blind) != 0) | (np.diff(stretch) != 0)]

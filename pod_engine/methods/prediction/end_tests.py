@@ -1,16 +1,23 @@
 """Tests of what a prediction rests on: the last positions, and the drag that they show."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from pod_engine.adjustment.dynamic.gaps import ThrustWindow
 from pod_engine.adjustment.dynamic.positions import PositionFit
-from pod_engine.arrays import Flags, Floats, norm
+from pod_engine.arrays import Flags, Floats, Integers, norm
 from pod_engine.diagnostics import Diagnostic
+from pod_engine.dynamics.trajectory import Trajectory
+from pod_engine.dynamics.variational import responses
 from pod_engine.estimation.equations import Equations
+from pod_engine.estimation.variance_components import Sigma
 from pod_engine.methods.position_fit import leaving_at_the_ends
 
 _HELD_BACK_S = (120.0, 600.0, 1800.0, 5400.0)
 _CRITICAL_SIGMAS = 4.5  # twelve tests then raise a false alarm in one run of ten thousand
 _ARC_END_M = 0.005  # a precise orbit is itself that much worse at its end, where data stop
+_LATE_THRUST_S, _LATE_THRUST_M_S2 = 1800.0, 1e-6  # more than that shows in any positions
 _RISING_SIGMAS = 4.0
 _SMALLEST_RISE_M_S2 = 2e-8  # errors of the solar pressure can push that much along the track
 
@@ -18,6 +25,31 @@ _SMALLEST_RISE_M_S2 = 2e-8  # errors of the solar pressure can push that much al
 def end_diagnostics(fit: PositionFit) -> list[Diagnostic]:
     """Return a doubt for each sign that the fitted orbit does not go on as the satellite does."""
     return _last_positions_diagnostics(fit) + _rise_diagnostics(fit)
+
+
+def late_thrust_separation_m(fit: PositionFit, predicted: Trajectory, instants: Integers) -> Floats:
+    """Return the distance to the prediction from a fit with steady thrust in its last half hour.
+
+    Thrust that has hardly moved the last positions passes every test, and still drifts on.
+    """
+    last_s, last_gps = fit.arc.elapsed_s[-1], predicted.grid.time_gps[:1]
+    first_s = max(last_s - _LATE_THRUST_S, (fit.arc.elapsed_s[0] + last_s) / 2)
+    late = ThrustWindow("late_thrust", first_s, last_s, Sigma.of(_LATE_THRUST_M_S2, 0.0), pieces=1)
+    thrust = replace(fit.thrust, windows=(*fit.thrust.windows, late))
+    other = PositionFit(fit.arc, fit.forces, fit.settings, fit.components, fit.kept, thrust)
+    ours, theirs = (
+        np.hstack(f.orbit.trajectory(f.estimate.values).at(last_gps))[0] for f in (fit, other)
+    )
+    count = predicted.grid.count
+    on_grid, _ = responses(
+        predicted.grid.step_s,
+        predicted.position_m,
+        predicted.velocity_m_s,
+        np.zeros((count - 1, 6)),
+        np.zeros((count, 3, 0)),
+        np.zeros(count, bool),
+    )
+    return norm(on_grid[instants, :3, 1:7] @ (theirs - ours))
 
 
 def _last_positions_diagnostics(fit: PositionFit) -> list[Diagnostic]:

@@ -27,7 +27,7 @@ from pod_engine.earth.time import (
 from pod_engine.errors import InputError
 from pod_engine.methods.position_fit import bounded_orbit, fit_findings, fit_one
 from pod_engine.methods.prediction.covariance import predicted_covariance
-from pod_engine.methods.prediction.end_tests import end_diagnostics
+from pod_engine.methods.prediction.end_tests import end_diagnostics, late_thrust_separation_m
 from pod_engine.methods.prediction.planned_burns import PlannedBurns, PlannedThrust, parse_burn
 from pod_engine.result import Findings
 from pod_engine.settings import setting
@@ -133,6 +133,9 @@ def predict(inputs: PositionInputs, hours: float, settings: PredictionSettings) 
             instants,
         )
     written = _written(fit, orbit, model.at(instants), instants, covariance)
+    formal_m = _COVERAGE_SIGMAS * written.columns["sigma_3d_m"]
+    bound_m = np.hypot(formal_m, late_thrust_separation_m(fit, orbit, instants))
+    written = replace(written, columns=written.columns | {ERROR_BOUND: bound_m})
     findings.diagnostics.append(
         Diagnostic.note(
             "prediction-error",
@@ -253,7 +256,6 @@ def _written(
     columns |= {
         f"sigma_{axis}_m": np.sqrt(own) for axis, own in zip(AXES, variance_m2, strict=True)
     }
-    columns[ERROR_BOUND] = _COVERAGE_SIGMAS * columns["sigma_3d_m"]
     columns |= covariance_columns(model.rotation.covariance_to_terrestrial(covariance))
     position_m, velocity_m_s = model.rotation.state_to_terrestrial(*states)
     return Orbit(

@@ -94,7 +94,9 @@ class Journal:
         sigmas = dict(zip("xyz", np.sqrt(self._variance_m2).T, strict=True))
         columns = {f"sigma_{axis}_m": sigma_m for axis, sigma_m in sigmas.items()}
         columns["filter_age_s"] = seconds_since(self.output_gps, self.receiver.tracks.epoch_tags[0])
-        columns[ERROR_BOUND] = self._bound_m
+        columns[ERROR_BOUND] = np.hypot(
+            self._bound_m, self.receiver.tag_separation_m(self.output_gps)
+        )
         return Orbit(
             self.name,
             self.output_gps,

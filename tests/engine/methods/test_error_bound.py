@@ -112,3 +112,9 @@ def test_every_method_bounds_every_position_that_it_gives(tmp_path):
         for orbit in pod_engine.solve(files, method=name).orbits:
             solved = np.isfinite(orbit.position_m[:, 0])
             assert (orbit.columns["error_bound_m"][solved] > 0).all(), name
+
+
+def test_a_step_that_may_be_the_tags_or_the_antenna_is_within_the_bound(outcome):
+    found = outcome("reduced-dynamic", satellite="GRACE-A", start_s=10_260, frozen=(2655, 3248))
+    assert diagnosed(found.result, "time-tags-corrected")
+    assert found.error_m < found.bound_m
