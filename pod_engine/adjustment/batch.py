@@ -1,4 +1,13 @@
-"""The batch adjustment of code and phase, for one receiver or several, and for any orbit model."""
+"""The batch least-squares adjustment of code and phase, for any number of receivers and any orbit
+model.
+
+Each ionosphere-free observation, less its model at the approximate orbit, is
+
+    prefit = -e · dr + c dt + ambiguity (phase only) + time-correlated error + white noise
+
+with e the unit vector to the transmitter, dr the orbit model's correction, and dt the receiver's
+clock at that epoch (Montenbruck and Gill 2000, chapters 7 and 8).
+"""
 
 from collections.abc import Collection, Sequence
 from copy import copy
@@ -25,7 +34,7 @@ _SETTLED, _MOST_ROUNDS = 0.15, 15
 
 @dataclass(frozen=True)
 class Fit:
-    """A solved adjustment."""
+    """A solved adjustment: the estimate, and each receiver's residuals."""
 
     estimate: Estimate
     receivers: list[ReceiverFit]
@@ -33,7 +42,10 @@ class Fit:
 
 
 class Adjustment:
-    """Orbit models, clocks and ambiguities. It follows the measurements as they are edited."""
+    """The unknowns and equations of orbit models, clocks and ambiguities.
+
+    Its rows are built anew for each solution, so it follows the editing of the measurements.
+    """
 
     def __init__(
         self,
@@ -80,60 +92,60 @@ class Adjustment:
         return adjustment
 
     def model_errors(self) -> None:
-        """What lasts from one epoch to the next: of sparse clocks, and of each receiver's own."""
+        """Add unknowns for time-correlated errors: of sparse GNSS clocks, and of each receiver."""
         self._model_sparse_clocks()
-        for own in self.receivers:
-            self.model_slow_errors(own.noise.slow, [own])
+        for receiver in self.receivers:
+            self.model_slow_errors(receiver.noise.slow, [receiver])
 
     def model_slow_errors(self, sigma: Sigma, receivers: Sequence[ReceiverRows]) -> None:
-        """A Gauss-Markov process for each transmitter, which these receivers see alike."""
+        """Add a Gauss-Markov error for each transmitter, which all of these receivers share."""
         if sigma.value == 0:
             return
-        tracks = [(own.arc.measurements.tracks, own.records) for own in receivers]
+        tracks = [(receiver.arc.measurements.tracks, receiver.records) for receiver in receivers]
         errors = GaussMarkovNoise(
             self.unknowns,
-            np.concatenate([own.transmitter[records] for own, records in tracks]),
-            np.concatenate([own.geometry.time_s for own in receivers]),
+            np.concatenate([receiver.transmitter[records] for receiver, records in tracks]),
+            np.concatenate([receiver.geometry.time_s for receiver in receivers]),
             self.weights.slow_correlation_s / _SLOW_NODES,
             self.weights.slow_correlation_s,
         )
         self.priors.on_rows.append((sigma, errors.steps))
         self.has_slow_errors = True
         stop = 0
-        for own, (own_tracks, records) in zip(receivers, tracks, strict=True):
+        for receiver, (receiver_tracks, records) in zip(receivers, tracks, strict=True):
             rows, stop = slice(stop, stop + len(records)), stop + len(records)
-            factor = PHASE_NOISE[own_tracks.combination[records], None]
-            own.add_error(sigma, errors.columns[rows], errors.partials[rows] * factor)
+            factor = PHASE_NOISE[receiver_tracks.combination[records], None]
+            receiver.add_error(sigma, errors.columns[rows], errors.partials[rows] * factor)
 
     def _model_sparse_clocks(self) -> None:
         """Estimate the error of interpolating the GPS clocks, if their values are far apart."""
         signals = [
             (
-                own.arc.measurements.tracks.transmitter[own.records],
-                own.geometry.time_s,
-                own.arc.measurements.transmitter_clock.take(own.records),
+                receiver.arc.measurements.tracks.transmitter[receiver.records],
+                receiver.geometry.time_s,
+                receiver.arc.measurements.transmitter_clock.take(receiver.records),
             )
-            for own in self.receivers
+            for receiver in self.receivers
         ]
         if any(has_sparse_values(clock) for _, _, clock in signals):
             errors = ClockErrors(self.unknowns, signals)
             self.constraints += errors.constraints
-            for index, own in enumerate(self.receivers):
-                own.geometry = own.geometry.with_terms(
+            for index, receiver in enumerate(self.receivers):
+                receiver.geometry = receiver.geometry.with_terms(
                     errors.columns[index], errors.partials[index]
                 )
-                own.extra_variance_m2 = errors.variance_m2[index]
+                receiver.extra_variance_m2 = errors.variance_m2[index]
 
     def estimate_antenna_offset(self, sigma_m: Floats) -> None:
         """Estimate one offset for all antennas: north, east and up, where `sigma_m` is not zero."""
         for axis in np.flatnonzero(sigma_m):
             column = self.unknowns.add(1, sigma_m[axis])
             self.antenna_columns[ANTENNA_AXES[axis]] = int(column[0])
-            for own in self.receivers:
-                modelled = own.arc.measurements.modelled
+            for receiver in self.receivers:
+                modelled = receiver.arc.measurements.modelled
                 toward = antenna_directions(modelled.azimuth_deg, 90.0 - modelled.elevation_deg)
-                own.geometry = own.geometry.with_terms(
-                    np.repeat(column, len(own.records)), -toward[own.records, axis]
+                receiver.geometry = receiver.geometry.with_terms(
+                    np.repeat(column, len(receiver.records)), -toward[receiver.records, axis]
                 )
 
     @property
@@ -144,30 +156,45 @@ class Adjustment:
     @property
     def is_mostly_white(self) -> bool:
         """Whether every epoch counts, because the errors that last are the smaller ones."""
-        lasting = (sigma.value for own in self.receivers for sigma, _ in own.error_terms)
-        return max(own.noise.phase.value for own in self.receivers) > max(lasting, default=0.0)
+        lasting = (sigma.value for receiver in self.receivers for sigma, _ in receiver.error_terms)
+        return max(receiver.noise.phase.value for receiver in self.receivers) > max(
+            lasting, default=0.0
+        )
 
     def solve(self, *, variances: bool = False) -> Fit:
-        """Solve with the observations now in use. Ambiguities keep their columns until an edit."""
+        """Return the fit to the observations that are now in use, with variances if asked.
+
+        The ambiguities keep their columns until the measurements are edited.
+        """
         probes = self.probes if variances else []
         estimate, passes = self._solve(self.step_s, probes, variances)
         fits = [
-            own.fit(one, estimate.values) for own, one in zip(self.receivers, passes, strict=True)
+            receiver.fit(one, estimate.values)
+            for receiver, one in zip(self.receivers, passes, strict=True)
         ]
         return Fit(estimate, fits, estimate.row_variances)
 
     def try_rows(self, extra: Sequence[Equations] = ()) -> Estimate:
-        """A trial with further rows, which are the last blocks and have variances."""
+        """Return a trial estimate from the thinned epochs, with the `extra` rows added.
+
+        Those rows are the estimate's last blocks, and get variances. The adjustment is unchanged.
+        """
         return self._solve(self.coarse_step_s, extra, bool(extra))[0]
 
     def estimate_weights(self) -> None:
-        """Scale the standard deviations that the user left open, until the residuals bear them.
+        """Estimate the variance components that the user left open, and keep them in their
+        `Sigma`s.
 
-        No ranging enters.
+        Each is scaled until its residuals' weighted squares equal their redundancy. No ranging
+        enters.
         """
         for _ in range(_MOST_ROUNDS):
             priors = self.priors.apply(self.unknowns)
-            sigmas = [s for own in self.receivers for s in (own.noise.phase, own.noise.code)]
+            sigmas = [
+                s
+                for receiver in self.receivers
+                for s in (receiver.noise.phase, receiver.noise.code)
+            ]
             if all(s.kept for s in (*sigmas, *(p[0] for p in self.priors.on_unknowns))) and all(
                 sigma.kept for sigma, _ in self.priors.on_rows
             ):
@@ -182,13 +209,13 @@ class Adjustment:
             residuals = estimate.residuals[len(self.constraints) :]
             changes = [self.priors.reestimate(estimate)]
             for index, (sigma, rows) in enumerate(zip(sigmas, observed, strict=True)):
-                own, is_code, used = (
+                receiver, is_code, used = (
                     self._thinned[self.coarse_step_s][index // 2],
                     index % 2,
                     rows.weight > 0,
                 )
-                share = 1.0 if is_code else 1 - own.extra_variance_m2 * rows.weight
-                caution = own.noise.code_caution[own.records] if is_code else 1.0
+                share = 1.0 if is_code else 1 - receiver.extra_variance_m2 * rows.weight
+                caution = receiver.noise.code_caution[receiver.records] if is_code else 1.0
                 scores = residuals[index] * np.sqrt(share * rows.weight) * caution
                 redundancy = share * (1 - rows.weight * estimate.row_variances[index])
                 changes.append(sigma.reestimate(scores[used], redundancy[used]) * (not is_code))
@@ -204,10 +231,17 @@ class Adjustment:
         return solve_least_squares(unknowns, blocks, variances=variances, probed=len(last)), passes
 
     def _observations(self, step_s: float) -> tuple[Unknowns, list[PassUnknowns], list[Equations]]:
-        """The unknowns with the ambiguities among them, and each receiver's phase and code rows."""
+        """Return the unknowns with the ambiguities added, those ambiguities, and the observed rows.
+
+        The rows are each receiver's phase and then its code, thinned to one epoch in `step_s`.
+        """
         if step_s not in self._thinned:
-            self._thinned[step_s] = [own.every(step_s) for own in self.receivers]
+            self._thinned[step_s] = [receiver.every(step_s) for receiver in self.receivers]
         unknowns, receivers = self.unknowns.copy(), self._thinned[step_s]
-        passes = [own.ambiguities(unknowns) for own in receivers]
-        blocks = [b for own, one in zip(receivers, passes, strict=True) for b in own.equations(one)]
+        passes = [receiver.ambiguities(unknowns) for receiver in receivers]
+        blocks = [
+            b
+            for receiver, one in zip(receivers, passes, strict=True)
+            for b in receiver.equations(one)
+        ]
         return unknowns, passes, blocks

@@ -23,15 +23,19 @@ def solve_and_edit(
     *,
     variances: bool = False,
 ) -> Fit:
-    """Solve, edit and solve again, until little changes or the rounds are used up."""
+    """Return the fit after faulty transmitters, slips and outliers have been edited out.
+
+    It edits the measurements in place and solves again, until little changes or the rounds are used
+    up.
+    """
     fit = adjustment.solve(variances=variances)
     if faulty := faulty_transmitters(adjustment, fit)[0]:
         leave_out_transmitters(adjustment, faulty)
         adjustment.estimate_weights()  # the faulty one had a part in them
         fit = adjustment.solve(variances=variances)
-    records = sum(len(own.records) for own in adjustment.receivers)
+    records = sum(len(receiver.records) for receiver in adjustment.receivers)
     for _ in range(settings.post_fit_rounds):
-        edits = sum(_edit(own, settings) for own in fit.receivers)
+        edits = sum(_edit(receiver, settings) for receiver in fit.receivers)
         if edits:
             fit = adjustment.solve(variances=variances)
         if edits <= _SETTLED * records:
@@ -62,6 +66,7 @@ def leave_out_transmitters(adjustment: Adjustment, transmitters: set[int]) -> No
 
 
 def _faulty_transmitter(fit: ReceiverFit) -> int | None:
+    """Return the transmitter whose mean phase residual is several times the others', or None."""
     data = fit.arc.measurements
     transmitter = data.tracks.transmitter[data.phase_used]
     size = np.abs(fit.phase_residual_m / fit.phase_sigma_m)[data.phase_used]
@@ -79,7 +84,9 @@ def _faulty_transmitter(fit: ReceiverFit) -> int | None:
 
 
 def _edit(fit: ReceiverFit, settings: ScreeningSettings) -> int:
-    """Edit, and return about how many records that touches."""
+    """Edit one receiver's measurements by its residuals, and return about how many records that
+    touches.
+    """
     data, epoch = fit.arc.measurements, fit.arc.measurements.tracks.epoch
     phase = _scores(fit.phase_residual_m / fit.phase_sigma_m, data.phase_used)
     code = _scores(fit.code_residual_m / fit.code_sigma_m, data.code_used)
@@ -97,13 +104,18 @@ def _edit(fit: ReceiverFit, settings: ScreeningSettings) -> int:
 
 
 def _scores(normalised: Floats, used: Flags) -> Floats:
-    """In standard deviations; of the residuals themselves if the weights were too optimistic."""
+    """Return each used residual's size in standard deviations, and zero for the others.
+
+    If the weights were too optimistic, the residuals' own robust scatter is the unit.
+    """
     size = np.where(used, np.abs(normalised), 0.0)
     return size / max(1.4826 * float(np.median(size[used])), 1.0) if used.any() else size
 
 
 def _steps(fit: ReceiverFit, sigmas: float) -> Integers:
-    """The largest lasting step in the residuals of each pass and epoch, if it is significant."""
+    """Return the records at which the phase residuals step and stay: at most one a pass and an
+    epoch.
+    """
     data = fit.arc.measurements
     rows = data.in_pass_order()
     if len(rows) < 2 * _STEP_RECORDS:

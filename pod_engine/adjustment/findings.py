@@ -42,7 +42,7 @@ class Observed(Protocol):
 
 
 def fit_findings(arc: Observed, phase_residual_m: Floats, code_residual_m: Floats) -> Findings:
-    """The statistics, series and warnings that every method reports for a receiver."""
+    """Return a receiver's report on its residuals, tracking, slips and rejections."""
     name, data = arc.name, arc.measurements
     phase_m = np.where(data.phase_used, phase_residual_m, np.nan)
     code_m = np.where(data.code_used, code_residual_m, np.nan)
@@ -78,13 +78,13 @@ def phase_residuals_are_nominal(data: Measurements, phase_residual_m: Floats) ->
 
 
 def _scaled_rms_m(data: Measurements, phase_residual_m: Floats) -> float:
-    """As if all were of GPS L1/L2."""
+    """Return the RMS of the used phase residuals, each scaled to the noise of GPS L1/L2."""
     scaled_m = (phase_residual_m / PHASE_NOISE[data.tracks.combination])[data.phase_used]
     return float(np.sqrt(np.nansum(scaled_m**2) / max(np.isfinite(scaled_m).sum(), 1)))
 
 
 def _residual_diagnostics(name: str, phase_m: Floats, data: Measurements) -> list[Diagnostic]:
-    """Large residuals have many possible causes, and do not tell which it is."""
+    """Return a doubt or a fault if the phase residuals are large. They do not tell their cause."""
     if (scaled_m := _scaled_rms_m(data, phase_m)) <= _SUSPECT_PHASE_RMS_M:
         return []
     rms_m = np.sqrt(np.nanmean(phase_m**2))
@@ -101,7 +101,10 @@ def _residual_diagnostics(name: str, phase_m: Floats, data: Measurements) -> lis
 def double_difference_statistic(
     subject: str, data: Measurements, rows: Integers, single_difference_m: Floats
 ) -> Statistic:
-    """Residuals against each epoch's highest satellite. `rows` are one receiver's records."""
+    """Return the statistic of single differences, less that of each epoch's highest transmitter.
+
+    `rows` are the records of `data` that the single differences belong to.
+    """
     epoch = data.tracks.epoch[rows]
     highest = worst_of_each(epoch, data.modelled.elevation_deg[rows], -90.0)
     reference_m = np.zeros(len(data.received_gps))
@@ -111,7 +114,7 @@ def double_difference_statistic(
 
 
 def dilution_per_epoch(data: Measurements) -> Floats:
-    """The PDOP of the phases in use."""
+    """Return each epoch's position dilution of precision (PDOP), from the phases in use."""
     used = data.leading
     epochs = len(data.received_gps)
     return position_dilution(data.tracks.epoch[used], data.modelled.direction[used], epochs)
@@ -126,7 +129,7 @@ def _tracking(arc: Observed) -> Findings:
         "tracked": tracked,
         "used": used,
         "pdop": dilution,
-        **{f"used_{key.lower()}": own for key, own in used_by_constellation(data).items()},
+        **{f"used_{key.lower()}": counts for key, counts in used_by_constellation(data).items()},
     }
     epochs = expected_epochs(arc.output_gps, data)
     statistics = [
@@ -190,7 +193,7 @@ def _rejections(arc: Observed, rest_fits: bool) -> Findings:
 
 
 def _missing_products(arc: Observed) -> list[Diagnostic]:
-    """A stray record is only counted; whole epochs or passes are worth a warning."""
+    """Return diagnostics for whole epochs or passes that the GNSS products do not cover."""
     tracks, reasons = arc.measurements.tracks, arc.measurements.leading_reasons
     missing = np.isin(reasons, _MISSING_PRODUCTS)
     covered = np.bincount(tracks.epoch, ~missing) > 0

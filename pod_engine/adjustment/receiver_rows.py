@@ -21,7 +21,7 @@ _FEWEST_EPOCHS = 100
 
 
 class PassUnknowns(NamedTuple):
-    """The ambiguity of each pass."""
+    """The unknowns of one receiver's ambiguities, with one for each pass."""
 
     columns: Columns
     offset_m: Floats
@@ -62,7 +62,9 @@ class ReceiverRows:
         self.error_terms.append((sigma, slice(first, self.geometry.columns.shape[1])))
 
     def every(self, step_s: float) -> "ReceiverRows":
-        """The rows of the epochs nearest to whole steps; all of them if that would leave few."""
+        """Return the rows of the epochs nearest to multiples of `step_s`, or all if that would
+        leave few.
+        """
         data = self.arc.measurements
         kept = nearest_to_steps(seconds_since(data.received_gps, GPS_ORIGIN), step_s or 1e-3)
         if kept.all() or kept.sum() < _FEWEST_EPOCHS:
@@ -77,14 +79,17 @@ class ReceiverRows:
         )
 
     def ambiguities(self, unknowns: Unknowns) -> PassUnknowns:
-        """Add an unknown for each pass as it now is."""
+        """Add an ambiguity to the unknowns for each pass, as the passes are now cut."""
         data = self.arc.measurements
         used = data.phase_used.astype(float)
         means_m = group_means(data.passes, data.phase_prefit_m, used, data.pass_count)
         return PassUnknowns(unknowns.add(data.pass_count), np.nan_to_num(means_m))
 
     def equations(self, ambiguities: PassUnknowns) -> list[Equations]:
-        """The phase and the code. A record that is not in use has no weight."""
+        """Return the equations of the phase and of the code.
+
+        A record that is not in use has no weight.
+        """
         passes = self.arc.measurements.passes[self.records]
         columns = np.append(ambiguities.columns, np.int32(NO_COLUMN))[passes]
         phase = self.with_orbit(self.geometry.with_terms(columns, 1.0))
@@ -98,7 +103,7 @@ class ReceiverRows:
         ]
 
     def with_orbit(self, rows: Equations) -> Equations:
-        """Rows for all the records, with the orbit's terms put in front."""
+        """Return rows, given for all the records, with the orbit model's terms put in front."""
         data = self.arc.measurements
         columns, partials = _with_orbit(
             self.records,
@@ -111,7 +116,10 @@ class ReceiverRows:
         return replace(rows, columns=columns, partials=partials)
 
     def fit(self, ambiguities: PassUnknowns, values: Floats) -> "ReceiverFit":
-        """The residuals of all records. An epoch that was not fitted gets its clock from them."""
+        """Return the post-fit residuals of all records, for these values of the unknowns.
+
+        An epoch that was not fitted gets its clock from its own residuals.
+        """
         data, values = self.arc.measurements, np.append(values, 0.0)
         epoch, sigmas_m = data.tracks.epoch[self.records], self._sigmas_m()
         moved_m = rotate(self.orbit.partials, values[self.orbit.columns])
@@ -129,8 +137,8 @@ class ReceiverRows:
             residuals_m += dot(values.take(self.geometry.columns[:, terms]), partials)
             sigmas_m[0] = np.sqrt(sigmas_m[0] ** 2 + (sigma.value * sum(partials.T)) ** 2)
         per_record = np.full((4, len(data.tracks)), np.nan)
-        for whole, own in zip(per_record, (*residuals_m, *sigmas_m), strict=True):
-            whole[self.records] = own
+        for whole, of_rows in zip(per_record, (*residuals_m, *sigmas_m), strict=True):
+            whole[self.records] = of_rows
         per_record[0, data.passes < 0] = per_record[1, np.isnan(data.code_prefit_m)] = np.nan
         clock_m += data.receiver_clock_m + values[self.clock_columns]
         phase_m, code_m, phase_sigma_m, code_sigma_m = per_record
@@ -156,6 +164,7 @@ class ReceiverRows:
         return observed_m
 
     def _sigmas_m(self) -> Floats:
+        """Return each record's standard deviation: a row for the phase and one for the code."""
         phase, code = self.noise.factors.take(self.records, 1)
         phase_m = np.sqrt((self.noise.phase.value * phase) ** 2 + self.extra_variance_m2)
         return np.array([phase_m, self.noise.code.value * code])
@@ -190,7 +199,11 @@ def receiver_rows(
     columns: Columns,
     partials: Floats,
 ) -> ReceiverRows:
-    """Rows for an orbit model that gives each epoch a GCRS position, and partials (n, 3, k)."""
+    """Add a receiver's clocks and code terms to the unknowns, and return its rows.
+
+    The orbit model gives each epoch a GCRS `position_m`, its unknowns' `columns`, and `partials` of
+    the shape (epochs, 3, unknowns).
+    """
     data = arc.measurements
     records = np.flatnonzero(data.code_used | data.phase_used)
     epoch = data.tracks.epoch[records]
@@ -222,11 +235,11 @@ def _with_orbit(
     direction: Floats,
     orbit_columns: Columns,
     orbit_partials: Floats,
-    own_columns: Columns,
-    own_partials: Floats,
+    other_columns: Columns,
+    other_partials: Floats,
 ) -> tuple[Columns, Floats]:
     first = orbit_columns.shape[1]
-    columns = np.empty((len(records), first + own_columns.shape[1]), np.int32)
+    columns = np.empty((len(records), first + other_columns.shape[1]), np.int32)
     partials = np.empty(columns.shape)
     for row in range(len(records)):
         record = records[row]
@@ -236,7 +249,7 @@ def _with_orbit(
             columns[row, k] = orbit_columns[at, k]
             across = x * orbit_partials[at, 0, k] + y * orbit_partials[at, 1, k]
             partials[row, k] = -across - z * orbit_partials[at, 2, k]
-        for k in range(own_columns.shape[1]):
-            columns[row, first + k] = own_columns[row, k]
-            partials[row, first + k] = own_partials[row, k]
+        for k in range(other_columns.shape[1]):
+            columns[row, first + k] = other_columns[row, k]
+            partials[row, first + k] = other_partials[row, k]
     return columns, partials

@@ -1,4 +1,4 @@
-"""The standard deviations of an adjustment: the user's own, or estimated from its residuals."""
+"""The standard deviations of an adjustment: the user's, or estimated variance components."""
 
 from dataclasses import dataclass
 
@@ -22,7 +22,9 @@ _EXPECTED_CODE_M = 2.0
 
 @dataclass(frozen=True)
 class ReceiverNoise:
-    """At the zenith."""
+    """One receiver's standard deviations at the zenith: white phase, code, and time-correlated
+    phase.
+    """
 
     phase: Sigma
     code: Sigma
@@ -34,7 +36,12 @@ class ReceiverNoise:
 
     @classmethod
     def of(cls, arc: Arc, settings: NoiseSettings) -> "ReceiverNoise":
-        """An epoch-wise fit's residuals show about half of what lasts, and more than is white."""
+        """Return the user's standard deviations, and for the others the values to start their
+        estimation from.
+
+        Those follow from the arc's epoch-wise residuals, which show about half of the time-
+        correlated error, and more than the white one.
+        """
         data = arc.measurements
         phase, code = data.noise_factors(settings, np.arange(len(data.tracks)))
         delayed = ~IS_DUAL[data.tracks.combination] & (not data.tracks.is_code_only)
@@ -48,15 +55,18 @@ class ReceiverNoise:
         )
 
     def statistics(self, subject: str) -> list[Statistic]:
-        """One row for each that was estimated."""
+        """Return a row of the check `weights` for each standard deviation that was estimated."""
         named = {"phase": self.phase, "code": self.code, "slow": self.slow}
         return sigma_statistics(subject, named)
 
 
 def sigma_statistics(subject: str, sigmas: dict[str, Sigma], unit: str = "m") -> list[Statistic]:
-    """`std` is the estimate, and `count` the redundancy that it rests on."""
+    """Return a row of the check `weights` for each estimated variance component.
+
+    Its `std` is the estimate, and its `count` the redundancy that it rests on.
+    """
     return [
-        Statistic(subject, "weights", "all", name, unit, round(own.redundancy), std=own.value)
-        for name, own in sigmas.items()
-        if not own.kept and own.redundancy
+        Statistic(subject, "weights", "all", name, unit, round(sigma.redundancy), std=sigma.value)
+        for name, sigma in sigmas.items()
+        if not sigma.kept and sigma.redundancy
     ]

@@ -1,4 +1,6 @@
-"""Where an antenna looks, from where the satellites that it tracks lie."""
+"""Boresight estimation: where an antenna looks, from the directions of the transmitters that it
+tracks.
+"""
 
 from dataclasses import replace
 
@@ -23,31 +25,34 @@ _ONE_SIDED = 0.2  # the mean cosine is 0.5 over half the sky, and 0 on a body th
 _LAWS = ("sun", "inertial")
 
 
-def aimed(
+def with_estimated_boresight(
     receiver: Receiver, attitude: BodyAttitude, time_gps: Times, toward: Floats, which: Integers
 ) -> Receiver:
-    """With the direction that the data give, if none was given; else with a doubt if they differ.
+    """Return the receiver with the boresight that its data give, if its definition has none.
 
-    `toward` has GCRS directions of some records, and `which` the antenna of each.
+    If it has one and the data differ, the receiver gets a doubt. `toward` holds the GCRS directions
+    of some records, and `which` the antenna of each.
     """
     in_body = rotate_back(attitude(time_gps), toward)
     in_sky = dot(toward, attitude.orbit.at(time_gps)[0]) > 0
     for number, antenna in enumerate((receiver.antenna, *receiver.antenna.others)):
-        own, assumed = in_body[which == number], antenna.axes[2]
-        if len(own) == 0 or (share := _share_behind(own, assumed)) < _NOTABLE_SHARE:
+        directions, assumed = in_body[which == number], antenna.axes[2]
+        if len(directions) == 0 or (share := _share_behind(directions, assumed)) < _NOTABLE_SHARE:
             continue
-        found = boresight(own, in_sky[which == number])
-        left = _share_behind(own, found)
+        found = boresight(directions, in_sky[which == number])
+        left = _share_behind(directions, found)
         # Offsets belong to the law that they were given for.
-        free = not (receiver.aimed or receiver.attitude or any(receiver.spacecraft.antenna_l1_m))
+        free = not (
+            receiver.has_boresight or receiver.attitude or any(receiver.spacecraft.antenna_l1_m)
+        )
         for law in _LAWS if free and left >= _RIM_SHARE else ():
             spacecraft = receiver.spacecraft.model_copy(update={"pointing": law})
             by_law = rotate_back(replace(attitude, spacecraft=spacecraft)(time_gps), toward)
             if _share_behind(by_law, up := boresight(by_law, in_sky)) < _RIM_SHARE:
                 return _turned(receiver, spacecraft, up)
-        if found @ assumed > _SAME_DIRECTION and (own @ found).mean() > _ONE_SIDED:
+        if found @ assumed > _SAME_DIRECTION and (directions @ found).mean() > _ONE_SIDED:
             continue
-        if left < _NOTABLE_SHARE and not receiver.aimed:
+        if left < _NOTABLE_SHARE and not receiver.has_boresight:
             return _turned(receiver, receiver.spacecraft, found)
         whose = f"antenna {number + 1}" if receiver.antenna.others else "the antenna"
         where = f"about {_spelled(found)} in" if left < _NOTABLE_SHARE else "in no one half of"
@@ -63,9 +68,10 @@ def aimed(
 
 
 def boresight(directions: Floats, in_sky: Flags) -> Floats:
-    """The axis of the circle at which tracking ends. Below the horizon it may be the Earth's limb.
+    """Return the body-frame axis of the cone at whose edge tracking ends.
 
-    Their mean, which the Earth biases, stands in where no such circle shows.
+    Below the horizon that edge may be the Earth's limb. Where no edge shows, the mean direction
+    stands in, which the Earth biases.
     """
     mean = up = unit(directions.mean(axis=0))
     for _ in range(5):

@@ -75,7 +75,7 @@ def approximate_orbit(
 
 
 def _first_guess(grid: Grid, elapsed_s: Floats, position_m: Floats) -> Trajectory | None:
-    """States from pairs of positions, each flown on to the next such seed."""
+    """Return a rough orbit, by flying the state from a pair of positions to the next pair."""
     first = np.unique(elapsed_s // _SEED_SPACING_S, return_index=True)[1]
     second = np.searchsorted(elapsed_s, elapsed_s[first] + _SEED_BASE_S).clip(0, len(elapsed_s) - 1)
     base_s = elapsed_s[second] - elapsed_s[first]

@@ -121,14 +121,18 @@ def body_attitude(
 
 
 def _ahead(forward: Floats, velocity_m_s: Floats, measured: Floats) -> Floats:
-    """Where the body axis points that the law has in the direction of flight."""
+    """Return where the measured attitude points the body axis that the nominal law has along the
+    velocity.
+    """
     return rotate(measured, rotate_back(forward, velocity_m_s))
 
 
 def _tilt_diagnostics(
     spacecraft: Spacecraft, measured: Floats, by_law: Floats, up: Floats
 ) -> list[Diagnostic]:
-    """Quaternions in another convention show as a body that does not look down as it should."""
+    """Return a doubt if the measured attitude does not look down, as with quaternions in another
+    convention.
+    """
     if spacecraft.pointing in ("sun", "inertial"):
         return []
     upward = [rotate(measured, rotate_back(by_law, up)), measured @ spacecraft.antenna_boresight]

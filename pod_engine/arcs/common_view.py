@@ -19,14 +19,16 @@ _NOTABLE_LOSS = 0.01
 
 
 def pair_name(first: str, second: str) -> str:
-    """The subject of a pair's statistics."""
+    """Return the subject of a pair's statistics, such as `GRACE-A/GRACE-B`."""
     return "/".join(sorted((first, second)))
 
 
 def epoch_slots(arcs: Sequence[Arc]) -> list[tuple[Integers, Floats]]:
-    """For each receiver's epochs: the nearest instant of the slowest one, and the time from it.
+    """Return, for each receiver's epochs, the nearest epoch of the slowest receiver and the seconds
+    from it.
 
-    Of a faster receiver's epochs around one instant, only the nearest gets the slot; -1 the rest.
+    Of a faster receiver's epochs around one such slot only the nearest gets it, and the rest get
+    -1.
     """
     slowest = max(arcs, key=lambda arc: round(typical_step_s(arc.measurements.received_gps), 2))
     step_s = round(typical_step_s(slowest.measurements.received_gps), 2)
@@ -44,18 +46,22 @@ def epoch_slots(arcs: Sequence[Arc]) -> list[tuple[Integers, Floats]]:
 
 
 def signal_keys(arcs: Sequence[Arc]) -> list[Integers]:
-    """For each record: one number for each slot, transmitter and combination, or -1."""
+    """Return a key for each receiver's records that is equal for the same slot, transmitter and
+    signals.
+
+    A record without a slot gets -1.
+    """
     keys = []
     for arc, (slot, _) in zip(arcs, epoch_slots(arcs), strict=True):
         tracks = arc.measurements.tracks
-        own = slot[tracks.epoch]
-        key = (own * TRANSMITTER_NUMBERS + tracks.transmitter) * len(COMBINATIONS)
-        keys.append(np.where(own >= 0, key + tracks.combination, -1))
+        record_slot = slot[tracks.epoch]
+        key = (record_slot * TRANSMITTER_NUMBERS + tracks.transmitter) * len(COMBINATIONS)
+        keys.append(np.where(record_slot >= 0, key + tracks.combination, -1))
     return keys
 
 
 def common_records(arcs: Sequence[Arc], first: int, second: int) -> tuple[Integers, Integers]:
-    """The rows of the phases that two of the receivers have in common, in time order."""
+    """Return the matching rows of the phases that two of the receivers both use, in time order."""
     keys = signal_keys(arcs)
     rows = [
         np.flatnonzero(arcs[i].measurements.phase_used & (keys[i] >= 0)) for i in (first, second)

@@ -27,7 +27,7 @@ _PROBES = np.vstack([np.eye(6), np.eye(6)[_PAIRS[0]] + np.eye(6)[_PAIRS[1]]])
 
 @dataclass(frozen=True)
 class Accelerations:
-    """Patterns of acceleration, each with a factor that is estimated anew in every interval."""
+    """Basis functions of acceleration, each with a factor estimated in every interval."""
 
     name: str
     pattern_m_s2: Floats
@@ -38,28 +38,31 @@ class Accelerations:
     """[interval, pattern]."""
 
     def columns_at(self, instants: Integers) -> Columns:
-        """The factors' columns at some instants of the grid."""
+        """Return the factors' columns at some grid instants, with NO_COLUMN where none acts."""
         interval = self.interval[instants]
         return np.where(interval[:, None] >= 0, self.columns[interval], np.int32(NO_COLUMN))
 
 
 @dataclass(frozen=True)
 class Pulses:
-    """Sudden changes of the radial, along-track and cross-track velocity."""
+    """Pseudo-stochastic pulses: steps in the radial, along-track and cross-track velocity."""
 
     instants: Integers
     columns: Columns
 
 
 def intervals(grid: Grid, length_s: float) -> Integers:
-    """Number the instants by interval. The grid's last instant starts none, nor does a stub."""
+    """Return for each instant of the grid the number of its interval of `length_s`.
+
+    A short remainder at the end joins the last interval.
+    """
     steps = max(round(length_s / grid.step_s), 1)
     count = max(round((grid.count - 1) / steps + 0.4), 1)
     return np.minimum(np.arange(grid.count) // steps, count - 1)
 
 
 def spanned_instants(grid: Grid, observed_s: Floats) -> Flags:
-    """The instants at which there is an orbit: near an observation, or in a gap that is bridged."""
+    """Return which instants of the grid have an orbit: near an observation, or in a bridged gap."""
     if len(observed_s) == 0:
         return np.zeros(grid.count, bool)
     padded_s = np.r_[-np.inf, observed_s, np.inf]
@@ -73,12 +76,14 @@ def spanned_instants(grid: Grid, observed_s: Floats) -> Flags:
 def estimated_accelerations(
     unknowns: Unknowns, name: str, pattern_m_s2: Floats, interval: Integers, sigma: Floats
 ) -> Accelerations:
-    """Add the factors to the unknowns, with one standard deviation for each pattern."""
+    """Add a factor for each basis function and interval to the unknowns, constrained by `sigma`."""
     return Accelerations(name, pattern_m_s2, interval, unknowns.add(int(interval.max()) + 1, sigma))
 
 
 def axis_patterns(trajectory: Trajectory) -> Floats:
-    """Unit accelerations in the radial, along-track and cross-track directions."""
+    """Return unit accelerations along the radial, along-track and cross-track axes, as GCRS
+    columns.
+    """
     return orbital_axes(trajectory.position_m, trajectory.velocity_m_s).transpose(0, 2, 1)
 
 
@@ -124,7 +129,11 @@ class DynamicOrbit:
         self.continuity = self._continuity(at_ends[:-1], tolerance_m)
 
     def linearise(self, time_gps: Times) -> tuple[Floats, Columns, Floats]:
-        """The GCRS position if all unknowns are zero, their columns, and partials (n, 3, k)."""
+        """Return the linear model at some times: position, columns of the unknowns, and partials.
+
+        The position is in the GCRS, and holds if all unknowns are zero. The partials are (times, 3,
+        unknowns).
+        """
         step, into_s = self.grid.locate(time_gps)
         here, into_s = self._responses[step], into_s[:, None, None]
         deviation = here[:, :3] + here[:, 3:] * into_s
@@ -136,10 +145,10 @@ class DynamicOrbit:
         return position_m, self._columns[self._segment[step]], deviation[:, :, 1:]
 
     def trajectory(self, values: Floats) -> Trajectory:
-        """The orbit that an estimate stands for."""
-        own = np.append(values, 0.0)[self._columns][self._segment]
+        """Return the GCRS orbit that these values of the unknowns stand for."""
+        unknowns = np.append(values, 0.0)[self._columns][self._segment]
         deviation = self._responses[:, :, 0] + np.einsum(
-            "nik,nk->ni", self._responses[:, :, 1:], own
+            "nik,nk->ni", self._responses[:, :, 1:], unknowns
         )
         start = self._approximate
         return Trajectory(
@@ -147,20 +156,23 @@ class DynamicOrbit:
             start.position_m + deviation[:, :3],
             start.velocity_m_s + deviation[:, 3:],
             start.acceleration_m_s2 + np.einsum("nij,nj->ni", self._gradient, deviation[:, :3]),
-            np.einsum("nik,nk->ni", self._patterns, own[:, 6:]),
+            np.einsum("nik,nk->ni", self._patterns, unknowns[:, 6:]),
         )
 
     def state_partials(self, instant: int) -> tuple[Columns, Floats]:
-        """The columns that the state at an instant of the grid depends on, and how: (6, k)."""
+        """Return the columns that the state at an instant of the grid depends on, and its partials
+        (6, k).
+        """
         return self._columns[self._segment[instant]], self._responses[instant, :, 1:]
 
     def largest_move_m(self, found: Trajectory) -> float:
-        """How far an estimated orbit lies from the one that this model is linear about."""
+        """Return how far an estimated orbit lies from the one that this model is linear about."""
         moves_m = (found.position_m - self._approximate.position_m)[self.spanned]
         return float(np.abs(moves_m).max(initial=0.0))
 
     def probes(self) -> Equations:
-        """Rows without weight, whose variances give the state's covariance at each segment's start.
+        """Return rows without weight, whose variances give the state's covariance at each segment's
+        start.
 
         They are its six components along the orbital axes, and the sums of each two.
         """
@@ -173,7 +185,10 @@ class DynamicOrbit:
         )
 
     def covariance_si(self, probe_variances: Floats, added_m: Floats) -> tuple[Times, Floats]:
-        """In the GCRS, at the segments' starts. `added_m` is radial, along and cross."""
+        """Return the segments' starts, and the GCRS covariance of position and velocity at each.
+
+        `added_m` holds radial, along-track and cross-track errors that are added to it.
+        """
         variances = probe_variances.reshape(len(self._nodes), -1)
         probed, (one, other) = np.zeros((len(variances), 6, 6)), _PAIRS
         between = (variances[:, 6:] - variances[:, one] - variances[:, other]) / 2
@@ -185,15 +200,22 @@ class DynamicOrbit:
         ]
 
     def _to_probed(self) -> Floats:
-        """The velocity is scaled, so that neither part of a sum drowns the other."""
+        """Return the matrices that take each segment's GCRS state to the orbital axes.
+
+        The velocity is scaled to metres, so that neither part of a sum drowns the other.
+        """
         states = self._approximate.position_m, self._approximate.velocity_m_s
-        axes = orbital_axes(*(own[self._nodes] for own in states))
+        axes = orbital_axes(*(part[self._nodes] for part in states))
         change = np.zeros((len(axes), 6, 6))
         change[:, :3, :3], change[:, 3:, 3:] = axes, axes * _TOLERANCE_TIME_S
         return change
 
     def formal_errors_m(self, probe_variances: Floats, time_gps: Times) -> Floats:
-        """Radial, along and cross, interpolated between the segments' starts; NaN if no orbit."""
+        """Return the radial, along-track and cross-track formal errors at some times; NaN without
+        an orbit.
+
+        They are interpolated between the segments' starts.
+        """
         nodes = self.spanned[self._nodes]
         errors_m = np.full((len(time_gps), 3), np.nan)
         known = self.spanned[self.grid.locate(time_gps)[0]] & nodes.any()
@@ -206,7 +228,9 @@ class DynamicOrbit:
         return errors_m
 
     def _continuity(self, at_ends: Floats, tolerance_m: float) -> Equations:
-        """Each segment starts where the one before ends, apart from a pulse."""
+        """Return the constraints that each segment starts where the one before ends, apart from a
+        pulse.
+        """
         joints = self._nodes[1:]
         sigma = np.repeat([tolerance_m, tolerance_m / _TOLERANCE_TIME_S], 3)
         rows = Equations(

@@ -35,7 +35,7 @@ class UnconfirmedTags:
 
 @dataclass(frozen=True)
 class Receiver:
-    """One satellite with its data."""
+    """One low orbiter with its observations, antenna and attitude, as a method gets it."""
 
     spacecraft: Spacecraft
     antenna: ReceiverAntenna
@@ -48,7 +48,7 @@ class Receiver:
 
     Of several antennas, only the first one's.
     """
-    aimed: bool = True
+    has_boresight: bool = True
     """False if nothing says where the antenna looks, so that the data may."""
     notes: tuple[Diagnostic, ...] = ()
     """On its antennas."""
@@ -65,7 +65,7 @@ class Receiver:
 
     @property
     def name(self) -> str:
-        """The satellite's name."""
+        """The name of the satellite."""
         return self.spacecraft.name
 
 
@@ -82,7 +82,7 @@ class RangeObservations:
 
 @dataclass(frozen=True)
 class Inputs:
-    """Everything that a method may see."""
+    """Everything that a method which starts from GNSS observations may see."""
 
     start: np.datetime64
     end: np.datetime64
@@ -120,7 +120,7 @@ class PositionInputs:
 
 @dataclass(frozen=True)
 class Solution:
-    """A method's orbits, and what it found on the way."""
+    """A method's orbits, with the statistics, series and diagnostics that it found on the way."""
 
     orbits: list[Orbit]
     findings: Findings

@@ -11,7 +11,9 @@ _BAND_DEG = 5.0
 
 
 def multipath_findings(name: str, data: Measurements) -> Findings:
-    """Code less phase and twice the ionosphere, less each pass's mean; of the records in use."""
+    """Return the check `multipath`: each code less its phase and twice the ionosphere, less the
+    pass's mean.
+    """
     used = data.phase_used & data.code_used & IS_DUAL[data.tracks.combination]
     if not used.any():
         return Findings()
@@ -21,11 +23,11 @@ def multipath_findings(name: str, data: Measurements) -> Findings:
     combined_m = data.tracks.code_m[used] - phase_m - 2 * ionosphere_m
     bands, band = np.unique(data.modelled.elevation_deg[used] // _BAND_DEG, return_inverse=True)
     findings, columns = Findings(), {"elevation_deg": (bands + 0.5) * _BAND_DEG}
-    names = np.array([[own.name for own in row.bands] for row in COMBINATIONS])
+    names = np.array([[each_band.name for each_band in row.bands] for row in COMBINATIONS])
     for label in dict.fromkeys(names[np.unique(combination)].ravel().tolist()):
         rows, place = np.nonzero((names == label)[combination])
-        values_m, own, ones = combined_m[rows, place], passes[rows], np.ones(len(rows))
-        left_m = values_m - group_means(own, values_m, ones, data.pass_count)[own]
+        values_m, pass_number, ones = combined_m[rows, place], passes[rows], np.ones(len(rows))
+        left_m = values_m - group_means(pass_number, values_m, ones, data.pass_count)[pass_number]
         findings.statistics.append(Statistic.of(left_m, name, "multipath", label))
         squares_m2 = group_means(band[rows], left_m**2, ones, len(bands))
         columns[f"{label.lower()}_rms_m"] = np.sqrt(squares_m2)

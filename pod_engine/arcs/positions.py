@@ -29,7 +29,7 @@ _USUAL_NOISE_M = 3.0
 
 @dataclass(frozen=True)
 class PositionArc:
-    """The positions to be fitted."""
+    """One satellite's positions to be fitted, with an approximate orbit through them."""
 
     spacecraft: Spacecraft
     time_gps: Times
@@ -46,7 +46,7 @@ class PositionArc:
 
     @property
     def name(self) -> str:
-        """The satellite's name."""
+        """The name of the satellite."""
         return self.spacecraft.name
 
     @property
@@ -55,12 +55,16 @@ class PositionArc:
         return seconds_since(self.time_gps, self.approximate.grid.origin)
 
     def prefit_m(self, orbit: Trajectory) -> Floats:
-        """The positions minus an orbit: radial, along and cross."""
+        """Return the positions less an orbit: radial, along and cross."""
         return rotate(self.axes, self.position_m - orbit.at(self.time_gps)[0])
 
 
 def position_arc(given: Positions, inputs: PositionInputs, sampling_s: float) -> PositionArc:
-    """The grid ends one step after the last position."""
+    """Return the usable positions in the inputs' span, thinned to `sampling_s`, with an approximate
+    orbit.
+
+    The orbit's grid ends one step after the last position. Too few positions raise InputError.
+    """
     orbit, name, diagnostics = given.orbit, given.spacecraft.name, []
     inside = (orbit.time_gps >= inputs.start) & (orbit.time_gps <= inputs.end)
     height_m = norm(orbit.position_m) - EARTH_RADIUS_M

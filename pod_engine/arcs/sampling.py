@@ -14,7 +14,10 @@ _SLIP_M = 0.02  # half a cycle on both bands is 0.027 m in L1 minus L2
 
 
 def thinned(receiver: Receiver, step_s: float) -> Receiver:
-    """The epochs nearest to whole steps of GPS time, at which clock products have their values."""
+    """Return the receiver with only the epochs nearest to multiples of `step_s` in GPS time.
+
+    Clock products have their values at those times.
+    """
     tracks = receiver.tracks
     if step_s < 1.5 * typical_step_s(tracks.epoch_tags):
         return receiver
@@ -36,13 +39,13 @@ def thinned(receiver: Receiver, step_s: float) -> Receiver:
 
 
 def expected_epochs(output_gps: Times, data: Measurements) -> int:
-    """How many epochs the measurements would have without gaps, at their thinned rate."""
+    """Return how many epochs the measurements would have without gaps, at their thinned rate."""
     thinning = typical_step_s(data.tracks.epoch_tags) / (typical_step_s(output_gps) or np.inf)
     return round(len(output_gps) / max(round(thinning), 1))
 
 
 def nearest_to_steps(time_s: Floats, step_s: float) -> Flags:
-    """Of sorted times, the one nearest to each multiple of the step."""
+    """Return which of the sorted times are the nearest to a multiple of the step."""
     slot = np.round(time_s / step_s)
     order = np.lexsort((np.abs(time_s - slot * step_s), slot))
     chosen = np.zeros(len(time_s), bool)
@@ -51,7 +54,10 @@ def nearest_to_steps(time_s: Floats, step_s: float) -> Flags:
 
 
 def _lasting_steps(apart_m: Floats, time_s: Floats, linked: Flags) -> Flags:
-    """Steps of the geometry-free phase, but not the two of one bad record."""
+    """Return where the geometry-free phase steps and stays.
+
+    The two steps of one bad record do not count.
+    """
     change_m = np.diff(apart_m, prepend=np.nan)
     bend_m = np.abs(np.diff(change_m, prepend=np.nan))
     rows = np.flatnonzero(linked & (bend_m > _SLIP_M))

@@ -15,7 +15,7 @@ from pod_engine.settings import Settings, group, setting
 
 
 def estimated_sigma(of: str, unit: str, least: float, most: float, advanced: bool = True) -> Any:
-    """A standard deviation that the data give, unless the user does."""
+    """Return the declaration of a standard deviation that is estimated unless the user sets it."""
     help_text = f"{of}. Empty: estimated from the residuals"
     return setting(None, help_text, unit=unit, advanced=advanced, ge=least, le=most)
 
@@ -39,7 +39,9 @@ class NoiseSettings(ElevationWeighting):
     )
 
     def fixed(self) -> WeightSettings:
-        """For a step that cannot estimate them: the user's values, else the usual ones."""
+        """Return weights for a step that cannot estimate them: the user's values, else the usual
+        ones.
+        """
         given = self.model_dump(include=set(WeightSettings.model_fields), exclude_none=True)
         return WeightSettings(**given)
 
@@ -56,7 +58,7 @@ class ObservationSettings(Settings):
 
 
 def use_ranging_setting() -> Any:
-    """The setting `use_ranging`. A run passes the ranging to a method only if it is on."""
+    """Return the declaration of `use_ranging`. A run passes ranges to a method only if it is on."""
     help_text = "Use the inter-satellite range as an observation; its check is then not independent"
     return setting(False, help_text, advanced=False)
 

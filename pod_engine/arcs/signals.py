@@ -19,7 +19,7 @@ from pod_engine.result import Findings, Statistic
 def with_constellations(
     receiver: Receiver, gnss: GnssProducts, wanted: Constellations
 ) -> tuple[Receiver, list[Diagnostic]]:
-    """The receiver without the records that are not wanted or have no products, and why."""
+    """Return the receiver without unwanted constellations or those without products, and why."""
     system = receiver.tracks.transmitter // NUMBERS_EACH
     tracked = {CONSTELLATIONS[index].name: index for index in np.flatnonzero(np.bincount(system))}
     chosen = [name for name in tracked if wanted in ("all", name.lower())]
@@ -54,7 +54,9 @@ def with_constellations(
 
 
 def signal_findings(name: str, data: Measurements, phase_m: Floats, code_m: Floats) -> Findings:
-    """Each combination's share of the records in use; with two constellations, each one's fit."""
+    """Return each signal combination's share of the used records, and each constellation's
+    residuals.
+    """
     tracks, used = data.tracks, data.leading
     counts, findings = np.bincount(tracks.combination[used]), Findings()
     shares = {COMBINATIONS[row]: int(counts[row]) for row in np.flatnonzero(counts)}
@@ -63,8 +65,8 @@ def signal_findings(name: str, data: Measurements, phase_m: Floats, code_m: Floa
         for combination, count in shares.items()
     ]
     listed = ", ".join(
-        own.name + f" ({count / used.sum():.0%})" * (len(shares) > 1)
-        for own, count in shares.items()
+        combination.name + f" ({count / used.sum():.0%})" * (len(shares) > 1)
+        for combination, count in shares.items()
     )
     if tracks.is_code_only:
         findings.diagnostics.append(
@@ -87,12 +89,15 @@ def signal_findings(name: str, data: Measurements, phase_m: Floats, code_m: Floa
         findings.diagnostics.append(
             Diagnostic.note("signals", f"The signals of {name} are {listed}.")
         )
-    system, names = tracks.transmitter // NUMBERS_EACH, [own.name for own in CONSTELLATIONS]
+    system, names = (
+        tracks.transmitter // NUMBERS_EACH,
+        [constellation.name for constellation in CONSTELLATIONS],
+    )
     for subset, in_use in used_by_constellation(data).items():
-        own = system == names.index(subset)
+        of_constellation = system == names.index(subset)
         findings.statistics += [
-            Statistic.of(phase_m[own], name, "residuals", "phase", subset=subset),
-            Statistic.of(code_m[own], name, "residuals", "code", subset=subset),
+            Statistic.of(phase_m[of_constellation], name, "residuals", "phase", subset=subset),
+            Statistic.of(code_m[of_constellation], name, "residuals", "code", subset=subset),
             Statistic.of(
                 in_use.astype(float), name, "tracking", "satellites used", subset=subset, unit="1"
             ),
@@ -101,7 +106,7 @@ def signal_findings(name: str, data: Measurements, phase_m: Floats, code_m: Floa
 
 
 def used_by_constellation(data: Measurements) -> dict[str, Integers]:
-    """How many of each one's satellites each epoch uses; empty unless there are several."""
+    """Return by constellation how many transmitters each epoch uses; empty if there is only one."""
     used, epochs = data.leading, len(data.tracks.epoch_tags)
     system, epoch = data.tracks.transmitter[used] // NUMBERS_EACH, data.tracks.epoch[used]
     present = np.flatnonzero(np.bincount(system))

@@ -51,9 +51,9 @@ def history_html(method: str, days: Sequence[Day], warnings: Sequence[str]) -> b
             f"history-{n}",
             "History",
             title,
-            plots.time_series(dates, own, title, mode="lines+markers"),
+            plots.time_series(dates, by_subject, title, mode="lines+markers"),
         )
-        for n, (title, own) in enumerate(curves.items())
+        for n, (title, by_subject) in enumerate(curves.items())
     ]
     headings, rows = history_table(days)
     body = ""

@@ -85,6 +85,8 @@ def _by_station(station: AnyArray, x: AnyArray, y: AnyArray) -> list[plots.Spec]
     traces = []
     for number, code in enumerate(np.unique(station)):
         symbol = _SYMBOLS[number // len(plots.COLOURS) % len(_SYMBOLS)]
-        own = station == code
-        traces.append(plots.points(code, x[own], y[own], marker={"size": 5, "symbol": symbol}))
+        of_station = station == code
+        traces.append(
+            plots.points(code, x[of_station], y[of_station], marker={"size": 5, "symbol": symbol})
+        )
     return traces

@@ -35,11 +35,11 @@ def world_map(*traces: plots.Spec) -> plots.Spec:
 
 def ground_track(orbit: Orbit, every: Sequence[Series]) -> plots.Spec:
     """In sunlight and in eclipse, with the laser passes and the maneuvers."""
-    own = {series.name: series.columns for series in every if series.subject == orbit.satellite}
+    tables = {series.name: series.columns for series in every if series.subject == orbit.satellite}
     rows = slice(None, None, max(round(_TRACK_STEP_S / typical_step_s(orbit.time_gps)), 1))
     time_gps, place_deg = orbit.time_gps[rows], _below_deg(orbit.position_m[rows])
     dark = np.zeros(len(time_gps), bool)
-    if table := own.get("eclipses"):
+    if table := tables.get("eclipses"):
         spans_gps = {orbit.satellite: np.column_stack([table["start_gps"], table["end_gps"]])}
         dark = Conditions(spans_gps).subsets([orbit.satellite], time_gps)["eclipse"]
     date_line = np.flatnonzero(np.abs(np.diff(place_deg[:, 0])) > 180) + 1
@@ -50,12 +50,12 @@ def ground_track(orbit: Orbit, every: Sequence[Series]) -> plots.Spec:
             line = np.insert(np.where(joined[:, None], place_deg, np.nan), date_line, np.nan, 0)
             style = {"line": {"width": 1.2, "color": colour}, "hoverinfo": "name"}
             traces.append(plots.points(name, *line.T, mode="lines") | style)
-    if laser := own.get("slr"):
+    if laser := tables.get("slr"):
         below = (laser[f"{key}_deg"][laser["kept"]] for key in ("longitude", "latitude"))
         labels = [plots.text(code) for code in laser["station"][laser["kept"]]]
         marker = {"size": 6, "color": plots.COLOURS[2]}
         traces.append(plots.points("laser pass", *below, marker=marker, text=labels))
-    if burns := own.get("maneuvers"):
+    if burns := tables.get("maneuvers"):
         nearest = np.searchsorted(orbit.time_gps[:-1], burns["start_gps"])
         labels = [format_time(time) for time in burns["start_gps"]]
         marker = {"size": 13, "symbol": "star", "color": "#b0256f"}

@@ -35,9 +35,9 @@ def residual_plots(series: Series) -> Iterator[tuple[str, plots.Spec]]:
             plots.line("Lowest and highest", centres, lowest, **faint),
             plots.line("Highest", centres, highest, showlegend=False, **faint),
         ]
-        for (name, own), colour in zip(systems.items(), plots.COLOURS, strict=False):
+        for (name, of_system), colour in zip(systems.items(), plots.COLOURS, strict=False):
             rms = np.sqrt(
-                group_means(bins, values**2, (own & np.isfinite(values)).astype(float), count)
+                group_means(bins, values**2, (of_system & np.isfinite(values)).astype(float), count)
             )
             label = f"{name}RMS over {bin_s / 60:g} min"
             traces.append(plots.line(label, centres, rms, line={"color": colour}))
@@ -59,8 +59,8 @@ def residual_plots(series: Series) -> Iterator[tuple[str, plots.Spec]]:
     sky = plots.sky_map(azimuth_deg, zenith_deg, mean_mm, _CELL_DEG, "Mean residual (mm)")
     yield "Phase residuals in the antenna's sky", sky
     traces = []
-    for name, own in systems.items():
-        rms_mm = np.sqrt(group_means(ring, phase_mm**2, ones * own[known], rings + 1))
+    for name, of_system in systems.items():
+        rms_mm = np.sqrt(group_means(ring, phase_mm**2, ones * of_system[known], rings + 1))
         elevation_deg = 90 - zenith_deg[::sectors]
         traces.append(plots.line(f"{name}RMS", elevation_deg, rms_mm, mode="lines+markers"))
     look = plots.layout("Elevation (deg)", "RMS (mm)", height=400)

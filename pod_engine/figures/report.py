@@ -75,7 +75,7 @@ def report_html(result: Result) -> bytes:
     sections = by_section(figures_for(result))
     names = [spacecraft.name for spacecraft in result.spacecraft]
     tabs = figure_tabs(
-        {name: [f.title for f in own] for name, own in sections.items()},
+        {name: [f.title for f in section] for name, section in sections.items()},
         names,
         tab_notes(result.statistics),
     )
@@ -114,8 +114,8 @@ def page_html(
         f"<p>{span} · Podium {VERSION}</p></header><main>{body}</main>"
     )
     data = (
-        b'<script type="application/json" id="section-%d">%b</script>' % (n, section_json(own))
-        for n, own in enumerate(sections)
+        b'<script type="application/json" id="section-%d">%b</script>' % (n, section_json(section))
+        for n, section in enumerate(sections)
     )
     scripts = (
         b"<script>%b</script>" % path.read_bytes()

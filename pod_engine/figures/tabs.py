@@ -42,7 +42,7 @@ def figure_tabs(
         if section in titles
     )
     tabs = {OVERVIEW: f'<div class="figures">{leading}</div>'}
-    placed = {GROUND_TRACK, *(section for own in _TABS.values() for section in own)}
+    placed = {GROUND_TRACK, *(section for of_tab in _TABS.values() for section in of_tab)}
     rest = [section for section in titles if section not in placed]
     for tab, sections in (*_TABS.items(), (CONDITIONS, rest)):
         parts = [
@@ -81,8 +81,8 @@ def _first_of_each_subject(titles: Sequence[str]) -> list[int]:
 
 
 def _card(title: str, satellites: Sequence[str], section: int, place: int) -> str:
-    own = [str(n) for n, name in enumerate(satellites) if name in _subject(title).split("/")]
+    numbers = [str(n) for n, name in enumerate(satellites) if name in _subject(title).split("/")]
     return (
-        f'<figure data-satellites="{" ".join(own)}"><figcaption>{escape(title)}</figcaption>'
+        f'<figure data-satellites="{" ".join(numbers)}"><figcaption>{escape(title)}</figcaption>'
         f'<div class="plot" data-section="{section}" data-place="{place}"></div></figure>'
     )

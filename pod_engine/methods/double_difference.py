@@ -75,8 +75,8 @@ def solve(inputs: Inputs, settings: DoubleDifferenceSettings) -> Solution:
 
     def couple(adjustment: Adjustment, _: list[DynamicOrbit]) -> None:
         share_signal_errors(adjustment, None)
-        for own in adjustment.receivers:
-            adjustment.model_slow_errors(own.noise.slow, [own])
+        for receiver in adjustment.receivers:
+            adjustment.model_slow_errors(receiver.noise.slow, [receiver])
         # Two offsets would leave the place along the track undetermined: see docs/formations.md.
         adjustment.estimate_antenna_offset(np.array([0.0, 0.0, settings.antenna_z_sigma_m]))
 
@@ -104,8 +104,8 @@ def _keep_common_view(arcs: list[Arc]) -> None:
     for kind in ("phase_reasons", "code_reasons"):
         reasons = [getattr(arc.measurements, kind) for arc in arcs]
         seen = np.concatenate(
-            [key[(own == Reason.USED) & (key >= 0)] for key, own in zip(keys, reasons, strict=True)]
+            [key[(why == Reason.USED) & (key >= 0)] for key, why in zip(keys, reasons, strict=True)]
         )
         distinct, counts = np.unique(seen, return_counts=True)
-        for key, own in zip(keys, reasons, strict=True):
-            reject(own, ~np.isin(key, distinct[counts > 1]), Reason.NOT_IN_COMMON_VIEW)
+        for key, why in zip(keys, reasons, strict=True):
+            reject(why, ~np.isin(key, distinct[counts > 1]), Reason.NOT_IN_COMMON_VIEW)

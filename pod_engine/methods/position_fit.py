@@ -89,7 +89,9 @@ def leaving_at_the_ends(kept: Flags) -> Flags:
 def fit_one(
     given: Positions, inputs: PositionInputs, settings: PositionFitSettings
 ) -> tuple[PositionFit, ForceModel]:
-    """From the positions in the inputs' span to their fit."""
+    """Return the fit to one satellite's positions in the inputs' span, and the force model on its
+    grid.
+    """
     with inputs.progress.stage("Approximate orbit", 0.15):
         arc = position_arc(given, inputs, settings.position_step_s)
     with inputs.progress.stage("Force model", 0.3):
@@ -99,7 +101,7 @@ def fit_one(
 
 
 def fit_findings(fit: PositionFit, model: ForceModel) -> Findings:
-    """Residuals, rejections, the noise that was found, and the force parameters."""
+    """Return a position fit's residuals, rejections, variance components and force parameters."""
     arc, name, variances = fit.arc, fit.arc.name, fit.components
     residual_m = fit.residual_m
     components = dict(zip(AXES, residual_m.T, strict=True)) | {"3d": norm(residual_m)}

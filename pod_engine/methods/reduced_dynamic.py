@@ -26,7 +26,10 @@ class ReducedDynamicSettings(DynamicMethodSettings):
 
 
 def solve(inputs: Inputs, settings: ReducedDynamicSettings) -> Solution:
-    """Solve each satellite on its own. They share only what they tell of the signals' biases."""
+    """Return each satellite's reduced-dynamic orbit, solved on its own.
+
+    The satellites share only the estimation of the transmitters' phase biases.
+    """
     arcs = prepare_arcs(inputs, settings, settings.screening_step_s)
     model = force_model(inputs, arcs, settings.forces)
     with inputs.progress.stage("Adjustment", 0.5):
@@ -35,6 +38,6 @@ def solve(inputs: Inputs, settings: ReducedDynamicSettings) -> Solution:
     findings = Findings()
     if settings.ambiguities == "fixed":
         with inputs.progress.stage("Integer fixing", 0.6):
-            fits = [(own.adjustment, own.fit) for own in solved]
+            fits = [(each.adjustment, each.fit) for each in solved]
             fixed, findings = fix_single_receivers(fits, inputs.gnss, settings.fixing)
     return dynamic_solution(inputs, model, solved, fixed, findings)

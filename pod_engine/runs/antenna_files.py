@@ -14,7 +14,9 @@ _PHASE_CENTRE_REACH_M = 0.15  # from an antenna's reference point
 
 
 def by_antenna(spacecraft: Spacecraft, files: ObservationFiles) -> dict[int, ObservationFiles]:
-    """0 is the main antenna, and 1 the first of `extra_antennas`."""
+    """Return the observation files by antenna: 0 is the main one, and 1 the first of
+    `extra_antennas`.
+    """
     groups: dict[int, ObservationFiles] = {}
     names = [name_key(one.name) for one in spacecraft.extra_antennas]
     for file in files:
@@ -27,7 +29,7 @@ def by_antenna(spacecraft: Spacecraft, files: ObservationFiles) -> dict[int, Obs
 
 
 def with_antenna(spacecraft: Spacecraft, number: int) -> Spacecraft:
-    """As if that were its main antenna."""
+    """Return the spacecraft as if the antenna with that number were its main one."""
     if number == 0:
         return spacecraft
     given = spacecraft.extra_antennas[number - 1].model_dump(exclude={"name"})
@@ -35,7 +37,7 @@ def with_antenna(spacecraft: Spacecraft, number: int) -> Spacecraft:
 
 
 def undefined_antennas(name: str, files: ObservationFiles) -> list[Diagnostic]:
-    """Files of one time with different antenna numbers cannot be one antenna's."""
+    """Return a diagnostic if files of one time name different antennas that are undefined."""
     for one, other in combinations(files, 2):
         numbers = one.content.antenna_number, other.content.antenna_number
         times = one.content.time_gps, other.content.time_gps
@@ -54,7 +56,12 @@ def undefined_antennas(name: str, files: ObservationFiles) -> list[Diagnostic]:
 def from_header(
     spacecraft: Spacecraft, file: InputFile[Observations], defined: bool
 ) -> tuple[Spacecraft, list[Diagnostic]]:
-    """A header's offset is from an origin of its own, so it serves only with a centre of mass."""
+    """Return the spacecraft with the antenna that a RINEX header describes, and what to say of
+    that.
+
+    A header's offset counts from an origin of its own, so it serves only together with a centre of
+    mass.
+    """
     records, update, notes = file.content, {}, []
     delta_m, centre_m = records.antenna_delta_m, records.centre_of_mass_m
     if not defined and records.antenna_boresight:

@@ -104,9 +104,9 @@ def assemble(
             f"Shorten the arc with {controls().span}, or solve fewer satellites at once."
         )
     pointed_at = {
-        own.spacecraft.partner
-        for own in receivers
-        if own.spacecraft.pointing == "partner" and not own.attitude
+        receiver.spacecraft.partner
+        for receiver in receivers
+        if receiver.spacecraft.pointing == "partner" and not receiver.attitude
     }
     partners: tuple[Receiver, ...] = tuple(
         choice.receiver(name, (start, end), True)
@@ -120,7 +120,10 @@ def assemble(
 def ranging_to_use(
     choice: Choice, inputs: Inputs, screened: bool = True
 ) -> tuple[RangeObservations, ...]:
-    """One instrument for each pair: the laser if there is one, which leaves KBR as the check."""
+    """Return the ranges that a solution may use, from one instrument for each pair.
+
+    That is the laser if there is one, which leaves KBR as an independent check.
+    """
     names = [receiver.name for receiver in inputs.receivers]
     chosen: dict[tuple[str, str], RangeObservations] = {}
     preference = {"LRI": 0, "KBR": 1}
@@ -201,7 +204,7 @@ def _counting_strays(receiver: Receiver, choice: Choice, span: Span) -> Receiver
 
 
 def arc_span(spans: Sequence[Span], selection: Selection, data: str = "observations") -> Span:
-    """The user's span, else that of all the data."""
+    """Return the arc's start and end: the user's, else those of all the data."""
     first, last = min(span[0] for span in spans), max(span[1] for span in spans)
     start = first if selection.start is None else selection.start
     end = last if selection.end is None else selection.end

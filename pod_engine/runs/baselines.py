@@ -9,7 +9,9 @@ from pod_engine.validation.orbit_differences import states_at
 
 
 def baseline_tables(orbits: Sequence[Orbit]) -> dict[str, dict[str, AnyArray]]:
-    """For each pair: the second's Earth-fixed position minus the first's, at its own epochs."""
+    """Return for each pair a table of the second's Earth-fixed position less the first's, in
+    metres.
+    """
     tables = {}
     for first, second in combinations(orbits, 2):
         baseline_m = second.position_m - states_at(first, second.time_gps)[0]

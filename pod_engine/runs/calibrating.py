@@ -45,7 +45,7 @@ _RINGS = len(antenna_maps.ZENITH_DEG)
 
 @dataclass(frozen=True)
 class CalibratedArcs:
-    """What one or more arcs gave in one round."""
+    """The normal equations and residuals of one or more arcs, in one round of a calibration."""
 
     equations: ArcEquations
     moments: Floats
@@ -136,10 +136,10 @@ def calibrate_arc(
     with reporting(progress) as stages:
         inputs = assemble(choice, Selection(_needed(satellite, settings), *span), stages)
         name = choice.fleet.name(satellite)
-        receivers = sorted(inputs.receivers, key=lambda own: own.name != name)
+        receivers = sorted(inputs.receivers, key=lambda each: each.name != name)
         if settings.relative_to and len(receivers) < 2:
             raise InputError(f"relative_to must name another satellite than {name}.")
-        if any(own.antenna.others for own in receivers):
+        if any(each.antenna.others for each in receivers):
             raise InputError("A map is of one antenna. Pass only that antenna's observation files.")
         inputs = replace(inputs, receivers=tuple(receivers))
         equations, findings = arc_equations(inputs, estimate, settings)
@@ -180,7 +180,7 @@ def combined(arcs: Iterable[CalibratedArcs]) -> CalibratedArcs:
 def next_estimate(
     estimate: AntennaEstimate, arcs: CalibratedArcs, settings: CalibrationSettings
 ) -> AntennaEstimate:
-    """The estimate after a round."""
+    """Return the antenna's calibration after the correction that one round's arcs give."""
     return improved(estimate, arcs.equations, settings)
 
 
@@ -190,7 +190,7 @@ def calibration_result(
     after: CalibratedArcs,
     settings: CalibrationSettings,
 ) -> Result:
-    """The ANTEX file, the maps, and the residuals without and with them."""
+    """Return the ANTEX file, the maps, and the residuals before and after."""
     name, (start, end) = after.spacecraft.name, after.span
     comments = (
         f"In-orbit calibration from {after.arcs} daily arcs",
@@ -284,7 +284,7 @@ def calibration_result(
 
 
 def daily_spans(files: Files, selection: Selection, fleet: Fleet) -> list[Span]:
-    """Each day's first and last epoch, for the days that have at least an hour of data."""
+    """Return each day's first and last epoch, for the days that have at least an hour of data."""
     choice = Choice(files, fleet)
     name = choice.fleet.name(selection.satellites[0])
     require_observations(choice, [name])

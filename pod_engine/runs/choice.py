@@ -56,13 +56,16 @@ class Choice:
     def receiver(
         self, name: str, span: tuple[np.datetime64, np.datetime64], alone: bool
     ) -> Receiver:
-        """One satellite's data in a span. If it is `alone`, files that name none are its own."""
-        own_files = [file for file in self.observed[name] if _touches(file, span)]
-        self.used_files |= {file.sha256 for file in own_files}
+        """Return one satellite's observations, antenna and attitude in a span.
+
+        If it is `alone` in the run, the files that name no satellite are taken as its own.
+        """
+        satellite_files = [file for file in self.observed[name] if _touches(file, span)]
+        self.used_files |= {file.sha256 for file in satellite_files}
         spacecraft, defined = self._spacecraft(name, span[0]), self.fleet.find(name) is not None
         skipped: Counter[str] = Counter()
         antennas, parts, observed = [], [], []
-        for number, files in by_antenna(spacecraft, own_files).items():
+        for number, files in by_antenna(spacecraft, satellite_files).items():
             tracks, repeated = _tracks(files, span)
             skipped["repeated epoch"] += repeated
             for file in files:
@@ -91,11 +94,13 @@ class Choice:
             self.attitude(name, alone),
             dict(skipped),
             tuple(file.content for file in observed[0]),
-            aimed=self.fleet.has_boresight(name),
+            has_boresight=self.fleet.has_boresight(name),
         )
 
     def antenna(self, name: str, antenna_type: str, start: np.datetime64) -> ReceiverAntenna:
-        """The satellite's main antenna, with the offsets and calibrations among the files."""
+        """Return the satellite's main antenna, with the offsets and calibrations that are among the
+        files.
+        """
         return self._antenna(self._spacecraft(name, start), name, antenna_type, start)
 
     def _spacecraft(self, name: str, start: np.datetime64) -> Spacecraft:
@@ -117,7 +122,7 @@ class Choice:
         return ReceiverAntenna(spacecraft, next(maps), next(maps))
 
     def warn_of_unused_calibrations(self) -> None:
-        """A file with receiver antennas alone was given for a reason."""
+        """Add a diagnostic for each file of receiver antennas that no satellite of the run used."""
         for file in self.files.antennas:
             types = [entry.antenna_type for entry in file.content if not entry.vehicle]
             if types and len(types) == len(file.content) and file.sha256 not in self.used_files:
@@ -130,7 +135,10 @@ class Choice:
                 )
 
     def attitude(self, name: str, alone: bool) -> tuple[AttitudeSeries, ...]:
-        """The satellite's attitude series."""
+        """Return a satellite's attitude series.
+
+        If it is `alone`, those that name no satellite are its own.
+        """
         series = []
         tables = [file for file in self.files.orbits if file.content.named_by_file]
         names = {name, *self.files.observed_names}
@@ -147,7 +155,9 @@ class Choice:
         return tuple(series)
 
     def _with_measured_offsets(self, spacecraft: Spacecraft) -> Spacecraft:
-        """A VGN1B file overrides the catalogue, but not the user's own definition."""
+        """Return the spacecraft with a VGN1B file's antenna offsets, unless the user has defined
+        it.
+        """
         if self.fleet.is_user_defined(spacecraft.name):
             return spacecraft
         for file in latest_first(self.files.antenna_offsets):
@@ -167,7 +177,9 @@ class Choice:
         start: np.datetime64,
         suffix: str,
     ) -> Antenna | None:
-        """The ANTEX entry whose type or serial number is the satellite's name or antenna type."""
+        """Return the ANTEX entry whose type or serial number is the satellite's name or antenna
+        type.
+        """
         found: dict[str, tuple[InputFile[list[Antenna]], Antenna]] = {}
         for file in self.files.antennas:
             for entry in file.content:

@@ -42,7 +42,10 @@ _EARTH_MODELS = (
 def match_arcs(
     files: Files, names: Sequence[str], choice: Choice, role: str
 ) -> dict[str, list[Orbit]]:
-    """Each named satellite's arcs in the files. It is an error if none of them has any."""
+    """Return each named satellite's arcs in the orbit files, or raise InputError if none has any.
+
+    `role` says in that error what the files were given as.
+    """
     fleet = choice.fleet
     arcs = orbits_by_satellite(files.orbits, fleet, names)
     nameless = tables_of_nobody(files.orbits, fleet, names)
@@ -188,7 +191,9 @@ def _centre_names(first_files: Sequence[InputFile[OrbitProduct]]) -> list[str]:
 def describe_inputs(
     files: Sequence[InputFile[object]], used: set[str]
 ) -> tuple[list[InputRecord], list[Diagnostic], bool]:
-    """The records for the summary, the used files' warnings, and whether any is simulated."""
+    """Return the files' records for the summary, the used ones' diagnostics, and whether any is
+    simulated.
+    """
     in_use = [file.sha256 in used or file.kind in _EARTH_MODELS for file in files]
     records = [InputRecord(f.path, f.sha256, f.kind, u) for f, u in zip(files, in_use, strict=True)]
     read = [file for file, record in zip(files, records, strict=True) if record.used]

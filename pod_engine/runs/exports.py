@@ -27,7 +27,7 @@ def check_exports(exports: Iterable[str] | str) -> list[str]:
 
 
 def export_files(result: Result, exports: Iterable[str] | str) -> dict[str, bytes]:
-    """`GRACE-B.oem` and `GRACE-B.cpf`; an OEM in a celestial frame is `GRACE-B.GCRF.oem`."""
+    """Return the exported files' contents by name, such as `GRACE-B.oem` or `GRACE-B.GCRF.oem`."""
     files, known = {}, {spacecraft.name: spacecraft for spacecraft in result.spacecraft}
     for export in check_exports(exports):
         for orbit in result.orbits if export != SERIES else ():

@@ -97,12 +97,12 @@ def _of_gps(files: Sequence[InputFile[object]]) -> list[InputFile[object]]:
 
 
 def _select(files: Files, since: np.datetime64) -> tuple[np.datetime64, GnssProducts]:
-    """The products over the span that both the orbits and the clocks cover, and its start."""
+    """Return the first time both orbit and clock files cover, and the products from then on."""
     kinds: list[Sequence[InputFile[object]]] = [_of_gps(files.orbits), _of_gps(files.clocks)]
     starts, ends = [], []
-    for own in filter(None, kinds if kinds[0] else [_of_gps(files.navigation)]):
-        starts.append(min(file.start for file in own if file.start is not None))
-        ends.append(max(file.end for file in own if file.end is not None))
+    for of_kind in filter(None, kinds if kinds[0] else [_of_gps(files.navigation)]):
+        starts.append(min(file.start for file in of_kind if file.start is not None))
+        ends.append(max(file.end for file in of_kind if file.end is not None))
     if not starts:
         raise InputError("There are no GPS orbits among the products. Add SP3 or navigation files.")
     start = max(*starts, min(since, min(ends) - SECOND))

@@ -8,7 +8,7 @@ from pod_engine.settings import Settings
 
 
 class Implementation(NamedTuple):
-    """A method's function and its own settings."""
+    """A method's solving function, and the model of its settings without those of the checks."""
 
     solve: Callable[[Any, Any], Solution]
     settings: type[Settings]

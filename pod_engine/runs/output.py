@@ -53,7 +53,7 @@ def write_result(
 
 
 def result_files(result: Result) -> dict[str, bytes]:
-    """Each output file's content, by name."""
+    """Return the content of each of a result's output files, by the file's name."""
     files = dict(result.files)
     ids = {spacecraft.name: spacecraft.sp3_id for spacecraft in result.spacecraft}
     for orbit in result.orbits if result.method != "validate" else ():
@@ -73,7 +73,7 @@ def result_files(result: Result) -> dict[str, bytes]:
 
 
 def summary(result: Result) -> dict[str, Any]:
-    """The content of summary.json."""
+    """Return the content of a result's summary.json, as plain Python values."""
     return {
         "format_version": FORMAT_VERSION,
         "podium_version": VERSION,

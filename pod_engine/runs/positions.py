@@ -18,7 +18,7 @@ from pod_engine.validation.orbit_files import join_arcs, orbits_by_satellite
 
 
 def given_orbits(files: Files, satellites: Sequence[str], choice: Choice) -> dict[str, Orbit]:
-    """The named satellites' positions, or everyone's."""
+    """Return the positions of the named satellites, or of all if none is named."""
     held = orbits_by_satellite(files.orbits, choice.fleet, satellites)
     if not held:
         raise InputError(
@@ -33,7 +33,7 @@ def given_orbits(files: Files, satellites: Sequence[str], choice: Choice) -> dic
             f"{', '.join(held)}. Add its file, say whose one is {controls().owner}, or correct "
             f"{controls().satellites}."
         )
-    return {choice.fleet.name(name): join_arcs(own) for name, own in arcs.items()}
+    return {choice.fleet.name(name): join_arcs(parts) for name, parts in arcs.items()}
 
 
 def assemble_positions(

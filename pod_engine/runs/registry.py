@@ -32,7 +32,7 @@ VALIDATION_SETTINGS = ValidationRunSettings
 
 @dataclass(frozen=True)
 class Method:
-    """A way to solve orbits."""
+    """A way to solve orbits, with its name, presets, needs and tolerance."""
 
     name: str
     description: str
@@ -56,9 +56,9 @@ class Method:
     def settings(self) -> type[Settings]:
         """The method's own settings and, as the group `validation`, those of the checks."""
         checks: Any = (self.validation, group(self.validation, "Validation"))
-        own = self.load().settings
-        name = own.__name__.replace("Settings", "RunSettings")
-        return create_model(name, __base__=own, validation=checks)
+        method_settings = self.load().settings
+        name = method_settings.__name__.replace("Settings", "RunSettings")
+        return create_model(name, __base__=method_settings, validation=checks)
 
 
 METHODS = {
@@ -130,7 +130,7 @@ METHODS = {
 
 
 def find_method(name: str) -> Method:
-    """The method of that name."""
+    """Return the method of that name, or raise InputError with the names that there are."""
     if name not in METHODS:
         raise InputError(f"There is no method {name!r}. Choose one of: {', '.join(METHODS)}.")
     return METHODS[name]
@@ -163,7 +163,7 @@ def _as_mapping(values: Any) -> Any:
 
 
 def _without_moot(values: Any, model: type[Settings]) -> Any:
-    """Asking a method for what it always does is no error, though it has no such setting."""
+    """Return the settings without those that ask a method for what it always does."""
     if not isinstance(values, Mapping):
         return values
     return {
@@ -176,7 +176,7 @@ def _without_moot(values: Any, model: type[Settings]) -> Any:
 def setting_fields(
     model: type[Settings], defaults: Settings | None = None, prefix: str = ""
 ) -> Iterator[tuple[str, FieldInfo, Any]]:
-    """Each setting's dotted name, declaration and default."""
+    """Yield the dotted name, the declaration and the default of each setting in a model."""
     defaults = defaults or model()
     for name, declaration in model.model_fields.items():
         default = getattr(defaults, name)

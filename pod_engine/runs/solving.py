@@ -87,7 +87,7 @@ def solve(
             if chosen.from_positions:
                 given = given_orbits(files.without(reference_files), names, choice)
                 inputs = assemble_positions(given, choice, selection, stages)
-                solved = {own.spacecraft.name: own.spacecraft for own in inputs.satellites}
+                solved = {each.spacecraft.name: each.spacecraft for each in inputs.satellites}
             else:
                 inputs = assemble(choice, selection, stages, clocks=chosen.needs_clocks)
                 solved = {receiver.name: receiver.spacecraft for receiver in inputs.receivers}
@@ -183,7 +183,10 @@ def inspect(paths: Paths) -> list[InputFile[Any]]:
 
 @contextmanager
 def reporting(callback: ProgressCallback | None) -> Iterator[Progress]:
-    """Progress for a run, in which NaN quietly stands for a missing value."""
+    """Yield the progress reporter of a run.
+
+    Within it, NumPy does not warn of NaN, which marks missing values.
+    """
     stages = Progress(callback)
     with on_first_compilation(stages.say), np.errstate(invalid="ignore"):
         yield stages
@@ -222,13 +225,13 @@ def unassessed_result(
     records, file_diagnostics, simulated = describe_inputs(list(files), choice.used_files)
     findings = Findings(diagnostics=file_diagnostics + choice.diagnostics)
     findings.extend(solution.findings)
-    if (own := choice.fleet.user_defined) and not any(
+    if (defined := choice.fleet.user_defined) and not any(
         map(choice.fleet.is_user_defined, evidence.spacecraft)
     ):
         findings.diagnostics.append(
             Diagnostic.caution(
                 "definition-unused",
-                f"The definition of {', '.join(each.name for each in own)} is not used: this "
+                f"The definition of {', '.join(each.name for each in defined)} is not used: this "
                 f"run is of {', '.join(evidence.spacecraft)}.",
                 "Check its name and aliases.",
             )

@@ -85,10 +85,12 @@ def run_checks(
 
     findings.extend(measure(orbits, ranging_used.get("", ())))
     for variant, others in (variants or {}).items():
-        own = measure(others, ranging_used.get(variant, ()))
-        findings.statistics += [replace(s, check=f"{s.check}/{variant}") for s in own.statistics]
+        of_variant = measure(others, ranging_used.get(variant, ()))
+        findings.statistics += [
+            replace(s, check=f"{s.check}/{variant}") for s in of_variant.statistics
+        ]
         findings.series += [
-            replace(s, name=f"{s.name}/{variant}") for s in own.series if not s.brief
+            replace(s, name=f"{s.name}/{variant}") for s in of_variant.series if not s.brief
         ]
     for dynamic in (variants or {}).get("reduced-dynamic", ()):
         orbit = main[dynamic.satellite]
@@ -114,7 +116,9 @@ def run_checks(
 def _ranging(
     names: list[str], evidence: Evidence, diagnostics: list[Diagnostic]
 ) -> tuple[list[Ranging], dict[str, Orbit]]:
-    """The ranges that involve a checked orbit, and the partners' orbits from the input files."""
+    """Return the ranges that involve a checked orbit, and their other satellites' orbits from the
+    files.
+    """
     files, fleet = evidence.files, evidence.fleet
     if not files.ranging:
         return [], {}
@@ -134,6 +138,9 @@ def _ranging(
 def _against_references(
     orbits: Sequence[Orbit], evidence: Evidence, conditions: Conditions
 ) -> Findings:
+    """Return each orbit's share of solved epochs, and its own and its baselines' differences from
+    references.
+    """
     findings, references = Findings(), evidence.main_references
     for orbit in orbits:
         name, solved = orbit.satellite, int(np.isfinite(orbit.position_m[:, 0]).sum())

@@ -18,7 +18,7 @@ _CHECK = "convergence"
 
 
 def converged_row(age_s: Floats, error_m: Floats) -> int | None:
-    """The first epoch from which the error stays under the threshold for long enough."""
+    """Return the first epoch from which the error stays under 10 cm for five minutes, or None."""
     good = error_m < THRESHOLD_M
     edges = np.flatnonzero(np.diff(good, prepend=False, append=False))
     first, last = edges[::2], edges[1::2] - 1
@@ -27,7 +27,8 @@ def converged_row(age_s: Floats, error_m: Floats) -> int | None:
 
 
 def convergence(orbits: Sequence[Orbit], references: dict[str, Orbit]) -> Findings:
-    """For each orbit from a filter that has a reference, and for the baselines between them.
+    """Return the check `convergence` of each filter's orbit that has a reference, and of their
+    baselines.
 
     The subset is `converged`, or the `second half` of an arc that never converges.
     """

@@ -33,12 +33,16 @@ class FreeFall:
     runs: list[slice]
 
     def axes(self, rows: slice) -> Floats:
-        """Rows radial, along and cross."""
+        """Return the radial, along-track and cross-track unit vectors at some instants, as rows."""
         return orbital_axes(self.position_m[rows], self.velocity_m_s[rows])
 
 
 def free_fall(orbit: Orbit, earth: EarthModels, step_s: float, degree: int) -> FreeFall | None:
-    """None if the orbit is too short, or its epochs are too far apart."""
+    """Return the orbit's departure from free fall, on a grid of `step_s` and in a field to
+    `degree`.
+
+    It is None if the orbit is too short, or its epochs are too far apart.
+    """
     own_step_s, origin = typical_step_s(orbit.time_gps), orbit.time_gps[0]
     solved = np.isfinite(orbit.position_m[:, 0])
     if solved.sum() < 10:
@@ -78,7 +82,7 @@ def free_fall(orbit: Orbit, earth: EarthModels, step_s: float, degree: int) -> F
 
 
 def spans_of(flags: Flags) -> list[slice]:
-    """Each unbroken stretch of true values."""
+    """Return a slice for each unbroken stretch of true values."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
     return [slice(start, stop) for start, stop in edges.tolist()]
 

@@ -27,7 +27,10 @@ class Illumination:
 
 
 def illumination(orbit: Orbit, earth: EarthModels) -> Illumination:
-    """The conical shadow of the flattened Earth. An eclipse is cut at the orbit's ends."""
+    """Return an orbit's eclipses and beta angle, by the conical shadow of the flattened Earth.
+
+    An eclipse is cut at the orbit's ends.
+    """
     name, origin = orbit.satellite, orbit.time_gps[0]
     solved = np.isfinite(orbit.position_m[:, 0])
     time_s, position_m = seconds_since(orbit.time_gps[solved], origin), orbit.position_m[solved]
@@ -78,7 +81,9 @@ def illumination(orbit: Orbit, earth: EarthModels) -> Illumination:
 
 
 def _eclipse_table(name: str, eclipses_gps: Times, umbrae_gps: Times) -> Series:
-    """The umbra begins and ends so many seconds inside each eclipse; NaN for a grazing one."""
+    """Return the table of eclipses, with the seconds of penumbra at each end; NaN for a grazing
+    one.
+    """
     penumbra_s = np.full(eclipses_gps.shape, np.nan)
     within = np.searchsorted(eclipses_gps[:, 0], umbrae_gps[:, 0], side="right") - 1
     penumbra_s[within] = np.abs(seconds_since(umbrae_gps, eclipses_gps[within]))

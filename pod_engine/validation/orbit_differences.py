@@ -13,13 +13,14 @@ _DENSE_STEP_S = 15.0
 
 
 def rows_of(sample_gps: Times, time_gps: Times) -> tuple[Integers, Flags]:
-    """The first sample at or after each instant, and whether it is at that very instant."""
+    """Return the first sample at or after each instant, and whether it is at that very instant."""
     rows = np.searchsorted(sample_gps, time_gps).clip(0, len(sample_gps) - 1)
     return rows, sample_gps[rows] == time_gps
 
 
 def states_at(orbit: Orbit, time_gps: Times) -> tuple[Floats, Floats]:
-    """An orbit's own values where it has the instant, else interpolated ones.
+    """Return an orbit's position and velocity at some times: its own values where it has them, else
+    interpolated.
 
     Dense samples need only a low degree, which keeps a kinematic orbit's noise from growing.
     """
@@ -49,7 +50,9 @@ def difference_findings(
     components: dict[str, Floats],
     subsets: dict[str, Flags],
 ) -> Findings:
-    """A statistic for each component and each subset that has values, and the series."""
+    """Return a check's statistic for each component and each subset that has values, and its
+    series.
+    """
     known = np.isfinite(components["3d"])
     statistics = [
         Statistic.of(values[chosen], subject, check, component, subset=subset)

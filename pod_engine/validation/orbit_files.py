@@ -18,9 +18,10 @@ _GNSS_LETTERS = "GRECJIS"
 def orbits_by_satellite(
     files: Sequence[InputFile[OrbitProduct]], fleet: Fleet, names: Sequence[str] = ()
 ) -> dict[str, list[Orbit]]:
-    """Each satellite's arcs in time order. One that is defined nowhere keeps the file's id.
+    """Return each low satellite's arcs in time order. An undefined one keeps its id in the file.
 
-    A table that names no satellite is of the one, defined or among `names`, in its file's name.
+    A table that names no satellite is of the one, defined or among `names`, that its file's name
+    holds.
     """
     arcs: dict[str, list[Orbit]] = {}
     for file in distinct(files):
@@ -54,7 +55,10 @@ def follow_one_another(arcs: Sequence[Orbit]) -> bool:
 
 
 def join_arcs(arcs: Sequence[Orbit]) -> Orbit:
-    """One orbit from arcs in time order. Where two overlap, each gives the half nearer to it."""
+    """Return one orbit from arcs in time order.
+
+    Where two overlap, each gives the half nearer to it.
+    """
     if len(arcs) == 1:
         return arcs[0]
     time_gps, position_m = arcs[0].time_gps, arcs[0].position_m

@@ -22,7 +22,9 @@ _JUMP_AXES = ("radial", "along", "cross", "3d")
 
 
 def compare_adjacent_arcs(orbit: Orbit, evidence: Evidence) -> Findings:
-    """Differences where arcs overlap, and the jump where one takes over from the other."""
+    """Return the check `overlap`: differences where arcs overlap, and the jump where one takes
+    over.
+    """
     name, findings = orbit.satellite, Findings()
     overlaps, jumps = [], []
     for earlier, later in pairwise(_chain(orbit, evidence)):
@@ -63,7 +65,10 @@ def compare_adjacent_arcs(orbit: Orbit, evidence: Evidence) -> Findings:
 
 
 def _chain(orbit: Orbit, evidence: Evidence) -> list[Orbit]:
-    """The arcs in time order. One that holds another, or lies within it, is not its neighbour."""
+    """Return the orbit and its neighbours in time order.
+
+    An arc that holds another is not its neighbour.
+    """
     name = orbit.satellite
     chain: list[Orbit] = []
     given = [("", arc) for arc in evidence.arcs.get(name, [orbit])]
@@ -83,7 +88,10 @@ def _holds(outer: Orbit, inner: Orbit) -> bool:
 
 
 def _jump_m(earlier: Orbit, later: Orbit, earth: EarthModels) -> Floats | None:
-    """For arcs that only meet: each is carried to the seam under gravitation."""
+    """Return the radial, along-track and cross-track jump between arcs that only meet, or None.
+
+    Each is carried to the seam under gravitation.
+    """
     step_s = max(typical_step_s(earlier.time_gps), typical_step_s(later.time_gps), 10.0)
     seam, reach = later.time_gps[0], round((_SIDE_STEPS + 2) * step_s) * SECOND
     parts = [(earlier, earlier.time_gps < seam), (later, later.time_gps >= seam)]

@@ -21,7 +21,9 @@ from pod_engine.validation.orbit_differences import (
 
 
 def compare_with_reference(orbit: Orbit, reference: Orbit, subsets: dict[str, Flags]) -> Findings:
-    """Orbit minus reference at the orbit's epochs. `subsets` choose among those epochs."""
+    """Return the check `reference`: orbit less reference at the orbit's epochs, overall and by
+    subset.
+    """
     name = orbit.satellite
     difference_m = orbit.position_m - states_at(reference, orbit.time_gps)[0]
     compared, solved = (int(np.isfinite(v[:, 0]).sum()) for v in (difference_m, orbit.position_m))
@@ -72,7 +74,11 @@ def compare_with_further_references(
 def compare_baseline(
     pair: tuple[Orbit, Orbit], references: tuple[Orbit, Orbit], subsets: dict[str, Flags]
 ) -> Findings:
-    """The second orbit minus the first, less the same of the references, in the first's axes."""
+    """Return the check `baseline`: the second orbit less the first, less the same of the
+    references.
+
+    Its components are along the first satellite's orbital axes.
+    """
     time_gps = pair[0].time_gps
     first_m, second_m = (
         states_at(orbit, time_gps)[0] - states_at(reference, time_gps)[0]
@@ -86,7 +92,7 @@ def compare_baseline(
 
 
 def compare_with_dynamics(orbit: Orbit, dynamic: Orbit, subsets: dict[str, Flags]) -> Findings:
-    """A kinematic orbit minus the reduced-dynamic one from the same observations."""
+    """Return a kinematic orbit less the reduced-dynamic one of the same data, as a check."""
     difference_m = orbit.position_m - states_at(dynamic, orbit.time_gps)[0]
     components = components_of(difference_m, orbit.time_gps, dynamic)
     check = "kinematic-minus-dynamic"

@@ -15,7 +15,7 @@ HIGH_PERFORMANCE = tuple(
 
 
 def parse_maneuver(text: str) -> tuple[str, datetime]:
-    """The satellite, empty if none is named, and the start of `[SATELLITE@]TIME`."""
+    """Return the satellite (empty if none named) and the start in the text `[SATELLITE@]TIME`."""
     satellite, _, time = text.rpartition("@")
     try:
         start = datetime.fromisoformat(time.strip())

@@ -8,7 +8,7 @@ from pod_engine.result import Findings, Series, Statistic
 
 
 def solar_activity(orbit: Orbit, earth: EarthModels) -> Findings:
-    """The measured indices of the orbit's days. A prediction is no evidence, and is left out."""
+    """Return the measured F10.7 and ap of the orbit's days. Predicted values are left out."""
     weather, name = earth.space_weather(), orbit.satellite
     first, last = orbit.time_gps[[0, -1]].astype("datetime64[D]")
     days = (weather.day_utc >= first) & (weather.day_utc <= last) & ~weather.predicted

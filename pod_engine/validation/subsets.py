@@ -10,7 +10,10 @@ from pod_engine.arrays import Flags, Times
 
 @dataclass(frozen=True)
 class Conditions:
-    """By satellite: rows of start and end."""
+    """When each satellite is in eclipse, maneuvers, or has a settled filter.
+
+    Spans are rows of start and end.
+    """
 
     eclipses_gps: dict[str, Times] = field(default_factory=dict)
     maneuvers_gps: dict[str, Times] = field(default_factory=dict)
@@ -19,7 +22,10 @@ class Conditions:
     """For a filter's orbit: when its cold start is over, judged with no reference."""
 
     def subsets(self, names: Sequence[str], time_gps: Times) -> dict[str, Flags]:
-        """A pair is in eclipse, or in a maneuver, when either of the two is."""
+        """Return by subset which of these epochs belong to it, for one satellite or a pair.
+
+        A pair is in eclipse, or in a maneuver, when either of the two is.
+        """
         eclipse = _within(self.eclipses_gps, names, time_gps)
         subsets = {"sunlight": ~eclipse, "eclipse": eclipse}
         if (maneuver := _within(self.maneuvers_gps, names, time_gps)).any():

@@ -13,19 +13,21 @@ _TITLES = (*_LABELS, "main_rms", "variant_rms", "gain_percent", "independent")
 
 
 def gain_tables(statistics: Sequence[Statistic]) -> list[Series]:
-    """For each subject: by how many per cent the main solution's RMS is under each variant's."""
+    """Return for each subject the table of how many per cent the main solution's RMS is under each
+    variant's.
+    """
     main = {(row.subject, row.check, row.subset, row.component): row for row in statistics}
     rows: dict[str, list[tuple[object, ...]]] = {}
     for other in statistics:
         check, _, variant = other.check.partition("/")
-        own = main.get((other.subject, check, other.subset, other.component))
+        main_row = main.get((other.subject, check, other.subset, other.component))
         wanted = variant and check_named(check).evidence and other.component in _COMPONENTS
-        if wanted and own and own.rms is not None and other.rms:
+        if wanted and main_row and main_row.rms is not None and other.rms:
             labels = variant, check, other.subset, other.component, other.unit
-            gain = 100 * (1 - own.rms / other.rms)
-            independent = own.independent and other.independent
-            rows.setdefault(own.subject, []).append(
-                (*labels, own.rms, other.rms, gain, independent)
+            gain = 100 * (1 - main_row.rms / other.rms)
+            independent = main_row.independent and other.independent
+            rows.setdefault(main_row.subject, []).append(
+                (*labels, main_row.rms, other.rms, gain, independent)
             )
     return [
         Series(

@@ -33,11 +33,13 @@ def fixing_findings(named: NamedPasses, fixes: Fixes[Any], settings: FixingSetti
     fractions = {"wide lane": wide.fraction_cycles, "narrow lane": fixes.narrow_fraction_cycles}
     system = named.transmitter // NUMBERS_EACH
     for index, subject in enumerate(named.subjects):
-        own = (named.subject == index) & np.isfinite(passes.wide_lane_share_m)
-        if not own.any():
+        of_subject = (named.subject == index) & np.isfinite(passes.wide_lane_share_m)
+        if not of_subject.any():
             continue
-        subsets = {name: own & (length_s > least + 0.5) for name, least in _RATE_SUBSETS_S.items()}
-        if len(tracked := np.unique(system[own])) > 1:
+        subsets = {
+            name: of_subject & (length_s > least + 0.5) for name, least in _RATE_SUBSETS_S.items()
+        }
+        if len(tracked := np.unique(system[of_subject])) > 1:
             subsets |= {CONSTELLATIONS[k].name: subsets["all"] & (system == k) for k in tracked}
         for subset, counted in subsets.items():
             findings.statistics += [
@@ -51,7 +53,7 @@ def fixing_findings(named: NamedPasses, fixes: Fixes[Any], settings: FixingSetti
                 )
                 for name, flags in outcomes.items()
             ]
-        counted = own & (length_s > _RATE_SUBSETS_S["all"] + 0.5)
+        counted = of_subject & (length_s > _RATE_SUBSETS_S["all"] + 0.5)
         findings.statistics += [
             Statistic.of(values[counted], subject, "ambiguities", f"{name} fraction", unit="cycles")
             for name, values in fractions.items()
@@ -68,7 +70,7 @@ def fixing_findings(named: NamedPasses, fixes: Fixes[Any], settings: FixingSetti
             "cluster": fixes.cluster,
         }
         findings.series.append(
-            Series(subject, "ambiguities", {k: v[own] for k, v in columns.items()})
+            Series(subject, "ambiguities", {k: v[of_subject] for k, v in columns.items()})
         )
         findings.diagnostics += _doubts(
             subject,

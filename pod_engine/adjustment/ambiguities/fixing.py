@@ -1,4 +1,9 @@
-"""Fixes an adjustment's ambiguities."""
+"""Integer fixing of an adjustment's ambiguities, for single receivers and between receivers.
+
+The ionosphere-free ambiguity of a pass is split into a wide-lane and a narrow-lane integer (Jin et
+al. 2022). `estimation/integer_fixing.py` rounds them. The fixes return as constraints on a copy of
+the adjustment.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -42,7 +47,7 @@ PairFixingSettings = with_defaults(FixingSettings, "PairFixingSettings", wide_la
 
 
 def ambiguities_setting(default: Ambiguities) -> Any:
-    """The setting `ambiguities`, whose default differs between methods."""
+    """Return the declaration of the setting `ambiguities`, with a method's default."""
     help_text = "Leave the phase ambiguities real, or fix those that are safe to integers"
     return setting(default, help_text, advanced=False)
 
@@ -58,15 +63,15 @@ def fix_single_receivers(
     The biases are a product's if it belongs to the clocks. Else all receivers give them together.
     `float_error_m` is how much less sure the float ambiguities are than with a dynamic orbit.
     """
-    fits = [own for _, fit in solved for own in fit.receivers]
+    fits = [receiver for _, fit in solved for receiver in fit.receivers]
     named, corrected = single_receiver_passes(fits, gnss.biases)
     float_m = np.concatenate(
         [
             fit.estimate.values[
-                named.passes.columns[named.subject == named.subjects.index(own.arc.name), 0]
+                named.passes.columns[named.subject == named.subjects.index(receiver.arc.name), 0]
             ]
             for _, fit in solved
-            for own in fit.receivers
+            for receiver in fit.receivers
         ]
     )
     wide = calibrate_wide_lanes(named, corrected, settings)
@@ -76,13 +81,13 @@ def fix_single_receivers(
         """A product may lack a constellation, or a signal."""
         passes = wide.named.passes
         if not by_product[rows].all():
-            own_m = np.where(by_product, passes.offset_m, narrow().named.passes.offset_m)
-            passes = replace(passes, offset_m=own_m)
+            estimated_m = np.where(by_product, passes.offset_m, narrow().named.passes.offset_m)
+            passes = replace(passes, offset_m=estimated_m)
         return replace(wide.named, passes=passes).of_subjects(subjects)
 
     findings, constrained = Findings(), []
     for adjustment, fit in solved:
-        subjects = [named.subjects.index(own.arc.name) for own in fit.receivers]
+        subjects = [named.subjects.index(receiver.arc.name) for receiver in fit.receivers]
         rows = np.isin(named.subject, subjects) & np.isfinite(named.passes.wide_lane_cycles)
         by_product = wide.by_product & gnss.biases.match_clocks
         fixes = _find_fixes(adjustment, with_biases(by_product, rows, subjects), settings)
@@ -92,7 +97,7 @@ def fix_single_receivers(
                 Diagnostic.caution(
                     "phase-biases-set-aside",
                     f"The phase biases from {gnss.biases.agency} do not make the narrow lanes "
-                    f"whole for {' and '.join(sorted(systems))} with these clocks and antennas, "
+                    f"integers for {' and '.join(sorted(systems))} with these clocks and antennas, "
                     "and were set aside.",
                 )
             )
@@ -101,17 +106,19 @@ def fix_single_receivers(
         constrained.append(_constrained(adjustment, fixes))
         found = fixing_findings(wide.named.of_subjects(subjects), fixes, settings)
         if constrained[-1] is None and not by_product[rows].any():
-            found.diagnostics = [_why_float(own, named, wide, narrow()) for own in fit.receivers]
+            found.diagnostics = [
+                _why_float(receiver, named, wide, narrow()) for receiver in fit.receivers
+            ]
         findings.extend(found)
         for subject in subjects:
-            own = rows & (named.subject == subject)
+            of_subject = rows & (named.subject == subject)
             findings.statistics += [
                 Statistic.share(
                     int(flags.sum()), len(flags), named.subjects[subject], "ambiguities", name
                 )
                 for name, flags in (
-                    ("wide lane self-calibrated", ~wide.by_product[own]),
-                    ("narrow lane self-calibrated", ~by_product[own]),
+                    ("wide lane self-calibrated", ~wide.by_product[of_subject]),
+                    ("narrow lane self-calibrated", ~by_product[of_subject]),
                 )
                 if len(flags)
             ]
@@ -119,9 +126,10 @@ def fix_single_receivers(
 
 
 def _why_float(
-    own: ReceiverFit, named: NamedPasses, wide: Calibrated, narrow: Calibrated
+    receiver: ReceiverFit, named: NamedPasses, wide: Calibrated, narrow: Calibrated
 ) -> Diagnostic:
-    rows = named.subject == named.subjects.index(own.arc.name)
+    """Return the caution that says why none of a receiver's ambiguities was fixed."""
+    rows = named.subject == named.subjects.index(receiver.arc.name)
     groups = np.unique(named.passes.group[rows]).tolist()
     cause = (
         "the arc has too few passes of each transmitter to give its biases. That takes four to "
@@ -132,10 +140,10 @@ def _why_float(
             cause = f"its {lane} lanes lie hardly nearer to integers than chance"
     if np.isnan(named.passes.wide_lane_cycles[rows]).all():
         cause = "it takes code and phase on two frequencies"
-    elif has_sparse_values(own.arc.measurements.transmitter_clock):
+    elif has_sparse_values(receiver.arc.measurements.transmitter_clock):
         cause = "the clock values are too far apart. Add clocks at 30 s or less"
     return Diagnostic.caution(
-        "ambiguities-float", f"The ambiguities of {own.arc.name} stay float: {cause}."
+        "ambiguities-float", f"The ambiguities of {receiver.arc.name} stay float: {cause}."
     )
 
 
@@ -154,6 +162,8 @@ def fix_double_differences(
 def _find_fixes(
     adjustment: Adjustment, named: NamedPasses, settings: FixingSettings
 ) -> Fixes[Equations]:
+    """Return the safe integer fixes of these passes, tried on the adjustment."""
+
     def solve(rows: Equations) -> tuple[Equations, Floats, Floats]:
         if len(rows) == 0:
             return rows, rows.prefit, rows.prefit

@@ -34,7 +34,7 @@ class NamedPasses:
 
     @property
     def subject(self) -> Integers:
-        """For each pass: its place in `subjects`."""
+        """For each pass, the index of its satellite or pair in `subjects`."""
         return self.passes.group // _GROUPS
 
     @property
@@ -43,7 +43,7 @@ class NamedPasses:
         return self.passes.group % _GROUPS
 
     def of_subjects(self, subjects: Sequence[int]) -> "NamedPasses":
-        """Only their passes."""
+        """Return only the passes of the subjects with these indices."""
         rows = np.isin(self.subject, subjects)
         return replace(self, passes=self.passes.take(rows), transmitter=self.transmitter[rows])
 
@@ -67,7 +67,10 @@ class SharedPasses:
     wide_lane_sigma: Floats
 
     def to_fix(self, subject: int, columns: Columns, factors: Floats, offset_m: Floats) -> Passes:
-        """With the unknowns that give their ambiguities."""
+        """Return the shared passes as candidates for fixing.
+
+        Each ambiguity is the sum of `factors` times the unknowns in `columns`, plus `offset_m`.
+        """
         combination = self.signals // MODES**2
         return Passes(
             subject * _GROUPS + self.signals,
@@ -86,17 +89,20 @@ class SharedPasses:
 def single_receiver_passes(
     fits: Sequence[ReceiverFit], biases: Biases
 ) -> tuple[NamedPasses, Flags]:
-    """Each receiver's passes, and which of their wide lanes a product has corrected."""
+    """Return all receivers' passes, and which of their wide lanes a bias product corrected."""
     parts, transmitters, corrected = zip(
-        *(_own_passes(own, subject, biases) for subject, own in enumerate(fits)), strict=True
+        *(_receiver_passes(receiver, subject, biases) for subject, receiver in enumerate(fits)),
+        strict=True,
     )
-    names, origin = [own.arc.name for own in fits], fits[0].arc.approximate.grid.origin
+    names, origin = [receiver.arc.name for receiver in fits], fits[0].arc.approximate.grid.origin
     named = NamedPasses(Passes.joined(parts), np.concatenate(transmitters), names, origin)
     return named, np.concatenate(corrected)
 
 
-def _own_passes(own: ReceiverFit, subject: int, biases: Biases) -> tuple[Passes, Integers, Flags]:
-    data, origin = own.arc.measurements, own.arc.approximate.grid.origin
+def _receiver_passes(
+    receiver: ReceiverFit, subject: int, biases: Biases
+) -> tuple[Passes, Integers, Flags]:
+    data, origin = receiver.arc.measurements, receiver.arc.approximate.grid.origin
     start_s, end_s = data.pass_spans_s(origin)
     correction = biases.wide_lane_correction_cycles(data.tracks)
     mean, sigma = pass_wide_lanes(
@@ -112,9 +118,9 @@ def _own_passes(own: ReceiverFit, subject: int, biases: Biases) -> tuple[Passes,
         end_s[used],
         mean[used],
         sigma[used],
-        own.ambiguity_columns[used, None],
+        receiver.ambiguity_columns[used, None],
         np.ones(1),
-        own.ambiguity_offset_m[used],
+        receiver.ambiguity_offset_m[used],
         NARROW_LANE_M[combination],
         WIDE_LANE_SHARE_M[combination],
     )
@@ -122,12 +128,12 @@ def _own_passes(own: ReceiverFit, subject: int, biases: Biases) -> tuple[Passes,
 
 
 def shared_passes(arcs: Sequence[Arc], first: int, second: int) -> SharedPasses:
-    """The passes of two of the receivers, cut to their common view."""
+    """Return the passes of two of the arcs, cut to the times when both track a transmitter."""
     rows = common_records(arcs, first, second)
     one, other = arcs[first].measurements, arcs[second].measurements
     key = one.passes[rows[0]] * other.pass_count + other.passes[rows[1]]
     _, begins, member = np.unique(key, return_index=True, return_inverse=True)
-    own = one.passes[rows[0][begins]], other.passes[rows[1][begins]]
+    pass_numbers = one.passes[rows[0][begins]], other.passes[rows[1][begins]]
     elapsed_s = arcs[second].elapsed_s[other.tracks.epoch[rows[1]]]
     end_s = np.empty(len(begins))
     end_s[member] = elapsed_s
@@ -135,20 +141,23 @@ def shared_passes(arcs: Sequence[Arc], first: int, second: int) -> SharedPasses:
     return SharedPasses(
         rows,
         member,
-        own,
+        pass_numbers,
         one.tracks.transmitter[rows[0][begins]],
         one.tracks.bias_group[rows[0][begins]] * MODES
         + other.tracks.bias_group[rows[1][begins]] % MODES,
         elapsed_s[begins],
         end_s,
-        other_mean[own[1]] - mean[own[0]],
-        np.hypot(sigma[own[0]], other_sigma[own[1]]),
+        other_mean[pass_numbers[1]] - mean[pass_numbers[0]],
+        np.hypot(sigma[pass_numbers[0]], other_sigma[pass_numbers[1]]),
     )
 
 
 def between_receiver_passes(fits: Sequence[ReceiverFit]) -> NamedPasses:
-    """Differences along the shortest baselines that join all satellites (Prim's rule)."""
-    arcs = [own.arc for own in fits]
+    """Return the passes' single differences along the shortest baselines that join all satellites.
+
+    Those baselines are the minimum spanning tree, found by Prim's rule.
+    """
+    arcs = [receiver.arc for receiver in fits]
     positions_m = np.stack([arc.approximate.position_m[::30] for arc in arcs])
     distance_m = np.linalg.norm(positions_m[:, None] - positions_m, axis=-1).mean(axis=-1)
     joined, numbers, subjects = [0], [], []
@@ -162,11 +171,11 @@ def between_receiver_passes(fits: Sequence[ReceiverFit]) -> NamedPasses:
         first, second = sorted(link)
         shared = shared_passes(arcs, first, second)
         ends = (fits[first], shared.own[0]), (fits[second], shared.own[1])
-        offsets_m = [own.ambiguity_offset_m[passes] for own, passes in ends]
+        offsets_m = [receiver.ambiguity_offset_m[passes] for receiver, passes in ends]
         parts.append(
             shared.to_fix(
                 len(parts),
-                np.column_stack([own.ambiguity_columns[passes] for own, passes in ends]),
+                np.column_stack([receiver.ambiguity_columns[passes] for receiver, passes in ends]),
                 np.array([-1.0, 1.0]),
                 offsets_m[1] - offsets_m[0],
             )

@@ -1,4 +1,8 @@
-"""Takes the transmitters' biases out of single receivers' passes, where no product does."""
+"""Fractional cycle bias (FCB) estimation, for transmitters whose biases no product gives.
+
+All passes of one transmitter share its bias. So the common fractional part of their ambiguities
+estimates it, and taking it out leaves integers.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -27,7 +31,11 @@ class Calibrated:
 def calibrate_wide_lanes(
     named: NamedPasses, corrected: Flags, settings: FixingSettings
 ) -> Calibrated:
-    """A product serves a group of signals if it has most of its passes, and makes them whole."""
+    """Return the passes with the transmitters' wide-lane biases taken out.
+
+    A bias product serves a group of signals if it covers most passes and leaves integers. The other
+    groups get estimated biases.
+    """
     passes = named.passes
     product_cycles = np.where(corrected, passes.wide_lane_cycles, np.nan)
     certain = passes.wide_lane_sigma <= settings.largest_sigma_cycles
@@ -36,9 +44,9 @@ def calibrate_wide_lanes(
         replace(passes, wide_lane_cycles=product_cycles), settings
     ).fraction_cycles
     for signals in np.unique(named.signals[certain & corrected]):
-        own = named.signals == signals
-        by_product[own] = (
-            np.nan_to_num(np.cos(2 * np.pi * fraction[own & certain])).mean() > COHERENCE
+        of_signals = named.signals == signals
+        by_product[of_signals] = (
+            np.nan_to_num(np.cos(2 * np.pi * fraction[of_signals & certain])).mean() > COHERENCE
         )
     cycles, verdicts = _biases(named, passes.wide_lane_cycles, certain & ~by_product, 0.5)
     cycles = np.where(by_product, product_cycles, passes.wide_lane_cycles - cycles)
@@ -50,7 +58,10 @@ def calibrate_wide_lanes(
 def calibrate_narrow_lanes(
     named: NamedPasses, float_m: Floats, float_error_m: float, settings: FixingSettings
 ) -> Calibrated:
-    """`float_m` are the unknowns of the passes' ambiguities in the float solution."""
+    """Return the passes with estimated narrow-lane biases taken out.
+
+    `float_m` holds the float solution's value of each pass's ambiguity unknown.
+    """
     passes, wide = named.passes, fix_wide_lanes(named.passes, settings)
     narrow_m = passes.offset_m + float_m - passes.wide_lane_share_m * wide.integer
     cycles, error_cycles = (
@@ -65,7 +76,10 @@ def calibrate_narrow_lanes(
 def _biases(
     named: NamedPasses, cycles: Floats, usable: Flags, most_cycles: float, error_cycles: float = 0.0
 ) -> tuple[Floats, dict[int, bool | None]]:
-    """Each pass's bias, if its group and it stand the test; and each group's verdict."""
+    """Return each pass's estimated bias in cycles, and for each group whether it passed the test.
+
+    A pass has a bias only if both it and its group lie near enough to integers.
+    """
     passes = named.passes
     middle_s = (passes.start_s + passes.end_s) / 2
     day = add_seconds(named.origin, middle_s).astype("datetime64[D]").astype(np.int64)
@@ -73,9 +87,11 @@ def _biases(
     # Each day's clocks are aligned anew, and each tracking mode has biases of its own.
     for one_day, signals in set(zip(day[usable], named.signals[usable], strict=True)):
         rows = (day == one_day) & (named.signals == signals)
-        own = passes.take(rows)
-        first, second, _ = overlaps(own, usable[rows])
-        together_s = np.minimum(own.end_s[first], own.end_s[second]) - own.start_s[second]
+        of_group = passes.take(rows)
+        first, second, _ = overlaps(of_group, usable[rows])
+        together_s = (
+            np.minimum(of_group.end_s[first], of_group.end_s[second]) - of_group.start_s[second]
+        )
         found = estimate_cycle_biases(
             cycles[rows], named.transmitter[rows], middle_s[rows], (first, second), together_s
         )

@@ -35,7 +35,7 @@ class MapEquations:
     """Observations nearest to each node."""
 
     def scaled(self, factor: float) -> "MapEquations":
-        """With every weight multiplied."""
+        """Return the normal equations with every weight multiplied by the factor."""
         return MapEquations(self.matrix * factor, self.right * factor, self.counts)
 
     def __add__(self, other: "MapEquations") -> "MapEquations":
@@ -53,9 +53,10 @@ def map_equations(
     prior_sigma: Floats | None = None,
     values: Floats | None = None,
 ) -> MapEquations:
-    """One arc's equations, with a clock for each epoch and the rows' own unknowns eliminated.
+    """Return one arc's normal equations for the phase centre variations (PCV) at the grid's nodes.
 
-    Their `prefit` holds the residuals left by those unknowns' `values`.
+    A clock for each epoch, and the unknowns in `observations`, are eliminated. The rows' `prefit`
+    holds the residuals that the `values` of those unknowns left.
     """
     from scipy import sparse  # slow to import, and only calibration needs it
     from scipy.sparse.linalg import splu
@@ -83,27 +84,30 @@ def map_equations(
     normal = (design.T @ weighted - by_epoch.T @ per_clock @ by_epoch).tocsr()
     matrix = normal[:NODES, :NODES].toarray()
     clocks = per_clock @ np.bincount(epoch, observations.weight * observations.prefit)
-    right, own_right = np.split(weighted.T @ (observations.prefit - clocks[epoch]), [NODES])
+    right, nuisance_right = np.split(weighted.T @ (observations.prefit - clocks[epoch]), [NODES])
     if prior_sigma is not None and values is not None:
-        own_right -= values / prior_sigma**2
-        own = normal[NODES:, NODES:] + sparse.diags_array(prior)
+        nuisance_right -= values / prior_sigma**2
+        nuisance = normal[NODES:, NODES:] + sparse.diags_array(prior)
         for block in constraints:
             rows = matrix_of(block.columns, block.partials, len(prior))
-            own += rows.T @ sparse.diags_array(block.weight) @ rows
-            own_right += rows.T @ (block.weight * (block.prefit - block.fitted(values)))
-        coupled = np.flatnonzero(own.diagonal() > prior)
-        across, own = normal[NODES + coupled][:, :NODES], own[coupled][:, coupled]
+            nuisance += rows.T @ sparse.diags_array(block.weight) @ rows
+            nuisance_right += rows.T @ (block.weight * (block.prefit - block.fitted(values)))
+        coupled = np.flatnonzero(nuisance.diagonal() > prior)
+        across, nuisance = normal[NODES + coupled][:, :NODES], nuisance[coupled][:, coupled]
         factor = splu(
-            own.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
+            nuisance.tocsc(),
+            "MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.0,
+            options={"SymmetricMode": True},
         )
         matrix -= across.T @ factor.solve(across.toarray())
-        right -= across.T @ factor.solve(own_right[coupled])
+        right -= across.T @ factor.solve(nuisance_right[coupled])
     nearest = node[np.arange(count), share.argmax(axis=1)]
     return MapEquations(matrix, right, np.bincount(nearest, minlength=NODES).astype(float))
 
 
 def _corners(azimuth_deg: Floats, elevation_deg: Floats) -> tuple[Integers, Floats]:
-    """The four nodes around each direction, and their shares in its value."""
+    """Return the four grid nodes around each direction, and their bilinear weights."""
     around = azimuth_deg / STEP_DEG
     down = np.clip((90.0 - elevation_deg) / STEP_DEG, 0, SHAPE[1] - 1 - 1e-9)
     spoke, ring = np.floor(around)[:, None] + [0, 0, 1, 1], np.floor(down)[:, None] + [0, 1, 0, 1]
@@ -114,7 +118,7 @@ def _corners(azimuth_deg: Floats, elevation_deg: Floats) -> tuple[Integers, Floa
 def improved_map(
     current_m: Floats, equations: MapEquations, roughness_m: float, *, with_height: bool = False
 ) -> Floats:
-    """The map [azimuth, zenith] after one correction.
+    """Return the map in metres, indexed [azimuth, zenith], after one least-squares correction.
 
     Neighbouring nodes are tied by `roughness_m`, which fills the sparse cells. The map is held free
     of anything that the observations would take for an antenna offset: that part only shifts the
@@ -137,7 +141,7 @@ def improved_map(
 
 
 def _roughness_matrix() -> Floats:
-    """The sum of squared steps between neighbours, each scaled to a distance of one cell."""
+    """Return the matrix that sums the squared steps between adjacent nodes, per cell's width."""
     node = np.arange(NODES).reshape(SHAPE)
     width = np.maximum(np.sin(np.radians(ZENITH_DEG)), 0.002) * np.ones((SHAPE[0], 1))
     matrix = np.diag(width.ravel()) / _FAR_FROM_DATA**2

@@ -1,4 +1,8 @@
-"""In-orbit antenna calibration: what one arc contributes, and how the arcs combine."""
+"""In-orbit calibration of an antenna's phase centre variations (PCV) and offset (PCO).
+
+This is the residual approach of Jin et al. (2022). Each arc is solved with the calibration so far,
+its residuals give normal equations, and the arcs' equations are summed into the next estimate.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -75,7 +79,7 @@ class AntennaEstimate:
     offset_m: Floats = field(default_factory=lambda: np.zeros(3))
 
     def antennas(self, name: str, comments: tuple[str, ...] = ()) -> tuple[Antenna, Antenna]:
-        """The phase and the code entry of an ANTEX file. L1 and L2 hold the same values."""
+        """Return the calibration as a phase and a code entry of an ANTEX file, for L1 and L2."""
 
         def entry(suffix: str, map_m: Floats, offset_m: Floats) -> Antenna:
             azimuth_deg = np.append(antenna_maps.AZIMUTH_DEG, 360.0)
@@ -93,7 +97,7 @@ class AntennaEstimate:
 
 @dataclass(frozen=True)
 class ArcEquations:
-    """What one arc says about the calibration."""
+    """One arc's normal equations for the phase map, the code map and the offset."""
 
     phase: MapEquations
     code: MapEquations
@@ -129,7 +133,7 @@ def arc_equations(
                 for one, adjustment in zip(every, fixed, strict=True)
             ]
         solved = every[0]
-        (own,), data = solved.fit.receivers, arc.measurements
+        (receiver,), data = solved.fit.receivers, arc.measurements
         offset_m, offset_weight = np.zeros((2, 3))
         for axis, column in solved.adjustment.antenna_columns.items():
             offset_m[ANTENNA_AXES.index(axis)] = solved.fit.estimate.values[column]
@@ -137,34 +141,42 @@ def arc_equations(
 
     with inputs.progress.stage("Map equations", 0.8):
         share = min(typical_step_s(data.tracks.epoch_tags) / _INDEPENDENT_S, 1.0)
-        mapped = _less_partner(own, every[1].fit.receivers[0]) if others else own
+        mapped = _less_partner(receiver, every[1].fit.receivers[0]) if others else receiver
         phase = _phase_equations(solved, mapped, share)
-        code = _code_equations(own).scaled(share * CODE_CAUTION**2)
-    findings = fit_findings(arc, own.phase_residual_m, own.code_residual_m)
+        code = _code_equations(receiver).scaled(share * CODE_CAUTION**2)
+    findings = fit_findings(arc, receiver.phase_residual_m, receiver.code_residual_m)
     _, adaptations = bounded_orbit(dynamic_orbits(inputs, solved)[0], solved, 0, model)
     findings.diagnostics += [*model.diagnostics, *adaptations]
     return ArcEquations(phase, code, offset_m, offset_weight), findings
 
 
-def _less_partner(own: ReceiverFit, partner: ReceiverFit) -> ReceiverFit:
-    """Single differences, in which the products' errors cancel and leave the two antennas'."""
-    check_common_view([own.arc, partner.arc])
-    one, other = common_records([own.arc, partner.arc], 0, 1)
-    residual_m = np.full(len(own.phase_residual_m), np.nan)
-    residual_m[one] = own.phase_residual_m[one] - partner.phase_residual_m[other]
-    epoch, common = own.arc.measurements.tracks.epoch, np.isfinite(residual_m)
-    weight = np.where(common, own.phase_sigma_m**-2.0, 0.0)
-    residual_m -= group_means(epoch, residual_m, weight, len(own.clock_m))[epoch]
-    scale = np.sqrt(np.nanmean((residual_m / own.phase_sigma_m) ** 2))
-    return replace(own, phase_residual_m=residual_m, phase_sigma_m=scale * own.phase_sigma_m)
+def _less_partner(receiver: ReceiverFit, partner: ReceiverFit) -> ReceiverFit:
+    """Return the fit with the partner's phase residuals subtracted from its own.
+
+    In these single differences the products' errors cancel, and the two antennas' remain.
+    """
+    check_common_view([receiver.arc, partner.arc])
+    one, other = common_records([receiver.arc, partner.arc], 0, 1)
+    residual_m = np.full(len(receiver.phase_residual_m), np.nan)
+    residual_m[one] = receiver.phase_residual_m[one] - partner.phase_residual_m[other]
+    epoch, common = receiver.arc.measurements.tracks.epoch, np.isfinite(residual_m)
+    weight = np.where(common, receiver.phase_sigma_m**-2.0, 0.0)
+    residual_m -= group_means(epoch, residual_m, weight, len(receiver.clock_m))[epoch]
+    scale = np.sqrt(np.nanmean((residual_m / receiver.phase_sigma_m) ** 2))
+    return replace(
+        receiver, phase_residual_m=residual_m, phase_sigma_m=scale * receiver.phase_sigma_m
+    )
 
 
-def _phase_equations(solved: DynamicFit, own: ReceiverFit, share: float) -> MapEquations:
-    """Against the dynamics, the residuals count once in each correlation time."""
+def _phase_equations(solved: DynamicFit, receiver: ReceiverFit, share: float) -> MapEquations:
+    """Return the phase map's normal equations, with the orbit and the ambiguities eliminated.
+
+    Against the dynamics, the residuals count only once in each correlation time.
+    """
     adjustment = solved.adjustment
     repeats = adjustment.weights.slow_correlation_s / _INDEPENDENT_S
-    data, (rows,) = own.arc.measurements, adjustment.receivers
-    used = (data.phase_used & np.isfinite(own.phase_residual_m))[rows.records]
+    data, (rows,) = receiver.arc.measurements, adjustment.receivers
+    used = (data.phase_used & np.isfinite(receiver.phase_residual_m))[rows.records]
     records, geometry = rows.records[used], rows.with_orbit(rows.geometry).take(used)
     unknowns = adjustment.unknowns.copy()
     # The slow errors are mostly the pattern that is sought, so they stay in the residuals.
@@ -174,8 +186,8 @@ def _phase_equations(solved: DynamicFit, own: ReceiverFit, share: float) -> MapE
     observations = replace(
         geometry,
         columns=np.where(left_in, np.int32(NO_COLUMN), geometry.columns),
-        prefit=own.phase_residual_m[records],
-        weight=share / repeats / own.phase_sigma_m[records] ** 2,
+        prefit=receiver.phase_residual_m[records],
+        weight=share / repeats / receiver.phase_sigma_m[records] ** 2,
     ).with_terms(unknowns.add(data.pass_count)[data.passes[records]], 1.0)
     return map_equations(
         data.modelled.azimuth_deg[records],
@@ -188,19 +200,22 @@ def _phase_equations(solved: DynamicFit, own: ReceiverFit, share: float) -> MapE
     ).scaled(repeats)
 
 
-def _code_equations(own: ReceiverFit) -> MapEquations:
-    """The phase has fixed the orbit, so only the clock is eliminated."""
-    data = own.arc.measurements
+def _code_equations(receiver: ReceiverFit) -> MapEquations:
+    """Return the code map's normal equations.
+
+    The phase has fixed the orbit, so only the clock is eliminated.
+    """
+    data = receiver.arc.measurements
     used = data.code_used
     epoch, residual_m, weight = (
         data.tracks.epoch[used],
-        own.code_residual_m[used],
-        own.code_sigma_m[used] ** -2.0,
+        receiver.code_residual_m[used],
+        receiver.code_sigma_m[used] ** -2.0,
     )
-    residual_m = residual_m - group_means(epoch, residual_m, weight, len(own.clock_m))[epoch]
+    residual_m = residual_m - group_means(epoch, residual_m, weight, len(receiver.clock_m))[epoch]
     none = np.empty((len(epoch), 0))
     observations = Equations(
-        own.arc.elapsed_s[epoch], none.astype(np.int32), none, residual_m, weight
+        receiver.arc.elapsed_s[epoch], none.astype(np.int32), none, residual_m, weight
     )
     return map_equations(
         data.modelled.azimuth_deg[used], data.modelled.elevation_deg[used], observations, epoch
@@ -208,7 +223,7 @@ def _code_equations(own: ReceiverFit) -> MapEquations:
 
 
 def summed(arcs: Sequence[ArcEquations]) -> ArcEquations:
-    """The equations of several arcs as one."""
+    """Return the normal equations of several arcs as one set."""
     weight = np.sum([arc.offset_weight for arc in arcs], axis=0)
     total_m = np.sum([arc.offset_m * arc.offset_weight for arc in arcs], axis=0)
     return ArcEquations(
@@ -222,7 +237,7 @@ def summed(arcs: Sequence[ArcEquations]) -> ArcEquations:
 def improved(
     estimate: AntennaEstimate, equations: ArcEquations, settings: CalibrationSettings
 ) -> AntennaEstimate:
-    """The calibration after one more round."""
+    """Return the calibration after one more round's equations have corrected it."""
     return AntennaEstimate(
         improved_map(
             estimate.phase_m,

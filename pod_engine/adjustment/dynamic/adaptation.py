@@ -120,7 +120,10 @@ def undetermined(name: str, causes: Sequence[str] = ()) -> InputError:
 
 
 def _with_suspect_gaps_freed(thrust: Sequence[Thrust], fit: OrbitFit | None) -> list[Thrust]:
-    """Where the whole model misfits, the test of a single gap says little, so all are freed."""
+    """Return the thrust with those gaps freed that fail their test.
+
+    Where the whole model misfits, the test of a single gap says little, so all are freed.
+    """
     if not any(satellite.windows for satellite in thrust):
         return list(thrust)
     trusted = None if fit is None or fit.has_model_misfit else fit

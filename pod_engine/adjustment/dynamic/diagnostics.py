@@ -70,7 +70,10 @@ def adaptation_diagnostics(
 def _relaxation_diagnostic(
     name: str, factor: float, needed_m_s2: float, model: ForceModel, radius_m: float
 ) -> Diagnostic:
-    """The gravity field is named only if what it leaves out is large enough."""
+    """Return the diagnostic of relaxed constraints.
+
+    It names the gravity field only if what that leaves out is large enough.
+    """
     degree = model.settings.gravity_degree
     text = (
         f"The constraints on the empirical accelerations of {name} were relaxed {factor:.0f} "

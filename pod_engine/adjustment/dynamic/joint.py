@@ -26,7 +26,9 @@ def fit_jointly(
     *,
     with_radial_offset: bool = True,
 ) -> DynamicFit:
-    """The float solution, with the ranging if the user asked for it."""
+    """Return the float fit of all arcs in one adjustment, with the ranges if the user asked for
+    them.
+    """
 
     def with_ranges(adjustment: Adjustment, orbits: list[DynamicOrbit]) -> None:
         couple(adjustment, orbits)

@@ -79,7 +79,7 @@ class PositionFitSettings(Settings):
 
 @dataclass
 class VarianceComponents:
-    """The standard deviations that are estimated."""
+    """The standard deviations that a fit to positions estimates from its residuals."""
 
     errors: list[list[Sigma]]
     """The white one, then one for each of CORRELATIONS_S; by axis."""
@@ -88,12 +88,12 @@ class VarianceComponents:
 
     @property
     def error_m(self) -> Floats:
-        """Of a position, by axis."""
-        return norm(np.array([[sigma.value for sigma in own] for own in self.errors]).T)
+        """A position's whole standard deviation: radial, along and cross."""
+        return norm(np.array([[sigma.value for sigma in by_axis] for by_axis in self.errors]).T)
 
     @property
     def logarithms(self) -> Floats:
-        """Of all that are estimated."""
+        """The logarithm of each estimated component, by which their convergence is judged."""
         every = *chain(*self.errors), *self.accelerations.values(), self.drag
         return np.log([sigma.value for sigma in every if not sigma.kept])
 
@@ -115,7 +115,7 @@ class PositionFit:
         kept: Flags,
         thrust: Thrust,
     ) -> None:
-        """`kept` marks the positions that get weight."""
+        """Build the adjustment, and solve it from the positions that `kept` marks."""
         self.arc, self.forces, self.components = arc, forces, components
         self.kept, self.thrust, self.settings = kept, thrust, settings
         self.unknowns, self._priors, (forced, surface) = Unknowns(), Priors(), forces
@@ -127,7 +127,7 @@ class PositionFit:
             components.accelerations,
             self._priors,
         )
-        if any(own.name == "drag_scale" for own in groups):
+        if any(group.name == "drag_scale" for group in groups):
             groups.append(
                 drag_variation(
                     self.unknowns, forced.grid, surface.drag, components.drag, self._priors
@@ -153,7 +153,7 @@ class PositionFit:
 
     @property
     def residual_m(self) -> Floats:
-        """Less the orbit and the constant offset only: radial, along and cross."""
+        """Each position less the orbit and the constant offset: radial, along and cross."""
         values = self.estimate.values
         return np.column_stack([rows.prefit - rows.fitted(values) for rows in self._geometry])
 
@@ -179,7 +179,10 @@ class PositionFit:
         )
 
     def weigh_and_edit(self) -> None:
-        """Estimate the standard deviations, and by them leave out or take back positions."""
+        """Estimate the variance components, and by them leave out or take back positions.
+
+        It updates `components`, `kept` and `estimate` in turn, until they settle.
+        """
         for _ in range(_MOST_ROUNDS):
             self.estimate = estimate = self.solve(variances=True)
             before = self.components.logarithms

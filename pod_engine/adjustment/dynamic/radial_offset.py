@@ -80,7 +80,11 @@ def estimated_radial_offset(
 
 
 def _usual_m(arc: Arc) -> float:
-    """An antenna delays the code by decimetres with the direction, and half is in the mean."""
+    """Return the largest radial offset that the arc's kind of data shows with a correct definition.
+
+    An antenna delays the code by decimetres with the direction, and half of that is in the mean of
+    code and phase.
+    """
     data = arc.measurements
     if data.tracks.is_code_only:
         return _USUAL_CODE_M

@@ -114,7 +114,8 @@ def bounded_orbit(
 
 
 def _double_differences(fit: Fit) -> list[Statistic]:
-    arcs, statistics = [own.arc for own in fit.receivers], []
+    """Return the statistic of the double-difference phase residuals for each pair of receivers."""
+    arcs, statistics = [receiver.arc for receiver in fit.receivers], []
     for first, second in combinations(range(len(arcs)), 2):
         one, other = common_records(arcs, first, second)
         statistics.append(
@@ -130,20 +131,22 @@ def _double_differences(fit: Fit) -> list[Statistic]:
 
 
 def dynamic_orbits(inputs: Inputs, solved: DynamicFit) -> list[Orbit]:
-    """Earth-fixed orbits from the first observation in use to the last, gaps included."""
+    """Return each satellite's Earth-fixed orbit, with formal errors and clock."""
     written, fit = [], solved.fit
-    for index, (orbit, own) in enumerate(zip(solved.orbits, fit.receivers, strict=True)):
+    for index, (orbit, receiver) in enumerate(zip(solved.orbits, fit.receivers, strict=True)):
         offset = solved.radial_offsets[index]
         bare = written_orbit(
-            own.arc,
+            receiver.arc,
             orbit,
             fit.estimate.values,
             fit.probe_variances[index],
-            own.arc.measurements.received_gps[own.arc.measurements.satellites_per_epoch() > 0],
+            receiver.arc.measurements.received_gps[
+                receiver.arc.measurements.satellites_per_epoch() > 0
+            ],
             inputs.earth,
             offset.constant_error_m if offset else np.zeros(3),
         )
-        written.append(replace(bare, clock_s=_receiver_clock_s(own), frame=inputs.gnss.frame))
+        written.append(replace(bare, clock_s=_receiver_clock_s(receiver), frame=inputs.gnss.frame))
     return written
 
 
@@ -156,7 +159,11 @@ def written_orbit(
     earth: EarthModels,
     constant_error_m: Floats,
 ) -> Orbit:
-    """An epoch is bridged if it is further from any fitted one than those are apart."""
+    """Return an estimate's Earth-fixed orbit at the arc's output epochs, with its formal errors.
+
+    `constant_error_m` is added to them: radial, along and cross. An epoch is flagged as bridged if
+    it is further from any fitted epoch than those are apart.
+    """
     time_gps = arc.output_gps
     states = orbit.trajectory(values).at(time_gps)
     position_m, velocity_m_s = earth_rotation(time_gps, earth.orientation).state_to_terrestrial(
@@ -164,14 +171,16 @@ def written_orbit(
     )
     missing = ~orbit.spanned[orbit.grid.locate(time_gps)[0]]
     position_m[missing] = velocity_m_s[missing] = np.nan
-    fitted_s, output_s = (seconds_since(own, time_gps[0]) for own in (fitted_gps, time_gps))
+    fitted_s, output_s = (
+        seconds_since(epochs_gps, time_gps[0]) for epochs_gps in (fitted_gps, time_gps)
+    )
     nearest_s = fitted_s[np.searchsorted((fitted_s[1:] + fitted_s[:-1]) / 2, output_s)]
     unobserved = np.abs(output_s - nearest_s) > 0.6 * typical_step_s(fitted_gps)
     sigma_m = np.hypot(orbit.formal_errors_m(probe_variances, time_gps), constant_error_m)
     columns: dict[str, AnyArray] = {
         "sigma_3d_m": norm(sigma_m),
         "bridged": (unobserved & ~missing).astype(np.int64),
-        **{f"sigma_{axis}_m": own for axis, own in zip(AXES, sigma_m.T, strict=True)},
+        **{f"sigma_{axis}_m": axis_m for axis, axis_m in zip(AXES, sigma_m.T, strict=True)},
     }
     known_gps, covariance = orbit.covariance_si(probe_variances, constant_error_m)
     covariance = earth_rotation(known_gps, earth.orientation).covariance_to_terrestrial(covariance)
@@ -188,16 +197,18 @@ def written_orbit(
 def _fit_findings(model: ForceModel, solved: DynamicFit) -> Findings:
     """Return each satellite's residuals, gaps, estimated parameters and variance components."""
     findings, fit = Findings(diagnostics=list(model.diagnostics)), solved.fit
-    for index, (orbit, own) in enumerate(zip(solved.orbits, fit.receivers, strict=True)):
-        name = own.arc.name
-        findings.extend(fit_findings(own.arc, own.phase_residual_m, own.code_residual_m))
+    for index, (orbit, receiver) in enumerate(zip(solved.orbits, fit.receivers, strict=True)):
+        name = receiver.arc.name
+        findings.extend(
+            fit_findings(receiver.arc, receiver.phase_residual_m, receiver.code_residual_m)
+        )
         findings.series += parameter_series(name, orbit, fit.estimate.values)
         findings.series += user_parameter_tables(name, orbit, fit.estimate)
-        data = own.arc.measurements
+        data = receiver.arc.measurements
         findings.diagnostics += gap_diagnostics(
             name, data.received_gps[data.satellites_per_epoch() > 1]
         )
-        findings.statistics += own.noise.statistics(name)
+        findings.statistics += receiver.noise.statistics(name)
         sigmas = solved.acceleration_sigmas[index].items()
         estimated = {f"{axis} acceleration": sigma for axis, sigma in sigmas if sigma.redundancy}
         findings.statistics += sigma_statistics(name, estimated, "m/s²")
@@ -214,12 +225,12 @@ def _fit_findings(model: ForceModel, solved: DynamicFit) -> Findings:
     return findings
 
 
-def _receiver_clock_s(own: ReceiverFit) -> Floats:
-    """At those output epochs that have observations."""
-    data, output_gps = own.arc.measurements, own.arc.output_gps
+def _receiver_clock_s(receiver: ReceiverFit) -> Floats:
+    """Return the receiver's clock at the output epochs, NaN without observations."""
+    data, output_gps = receiver.arc.measurements, receiver.arc.output_gps
     step_s = typical_step_s(output_gps) or 1.0
     nearest = np.round(seconds_since(data.received_gps, output_gps[0]) / step_s).astype(np.int64)
     known = (data.satellites_per_epoch() > 0) & (nearest >= 0) & (nearest < len(output_gps))
     clock_s = np.full(len(output_gps), np.nan)
-    clock_s[nearest[known]] = own.clock_m[known] / SPEED_OF_LIGHT_M_S
+    clock_s[nearest[known]] = receiver.clock_m[known] / SPEED_OF_LIGHT_M_S
     return clock_s

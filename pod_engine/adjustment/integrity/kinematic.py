@@ -73,7 +73,10 @@ def _separation(
     earth: EarthModels,
     settings: DynamicMethodSettings,
 ) -> Separation:
-    """A reduced-dynamic orbit is solved only if thrust is needed to explain the positions."""
+    """Return a kinematic orbit's separation from a freely falling one.
+
+    A reduced-dynamic orbit is solved only if thrust is needed to explain the positions.
+    """
     observed = np.isfinite(orbit.position_m[:, 0])
     if observed.sum() < FEWEST_POSITIONS:
         return Separation.none(orbit)

@@ -18,11 +18,16 @@ class ClockErrors:
     def __init__(
         self, unknowns: Unknowns, signals: Sequence[tuple[np.ndarray, Floats, ClockValues]]
     ) -> None:
-        """`signals` holds each receiver's PRNs, times and clock values."""
-        transmitter, time_s = (np.concatenate([own[index] for own in signals]) for index in (0, 1))
-        since_s = np.concatenate([own[2].since_s for own in signals]).clip(0)
-        interval_s = np.concatenate([own[2].interval_s for own in signals])
-        diffusion = np.concatenate([own[2].diffusion_m2_s for own in signals])
+        """Add the walks' nodes to the unknowns.
+
+        `signals` holds each receiver's transmitters, times in seconds and clock values.
+        """
+        transmitter, time_s = (
+            np.concatenate([signal[index] for signal in signals]) for index in (0, 1)
+        )
+        since_s = np.concatenate([signal[2].since_s for signal in signals]).clip(0)
+        interval_s = np.concatenate([signal[2].interval_s for signal in signals])
+        diffusion = np.concatenate([signal[2].diffusion_m2_s for signal in signals])
         sparse = np.isfinite(interval_s) & (interval_s > DENSE_STEP_S)
         interval_s = np.where(sparse, interval_s, DENSE_STEP_S)
         pieces = np.ceil(interval_s / _NODE_SPACING_S)
@@ -36,22 +41,22 @@ class ClockErrors:
         walk = transmitter * (np.ptp(tabulated) + 1) + tabulated - tabulated.min()
         keys = (walk[:, None] * _NODES_PER_INTERVAL + node.astype(np.int64))[free]
         keys, first, which = np.unique(keys, return_index=True, return_inverse=True)
-        own = unknowns.add(len(keys))
+        node_columns = unknowns.add(len(keys))
         columns = np.full(node.shape, NO_COLUMN, np.int32)
-        columns[free] = own[which]
+        columns[free] = node_columns[which]
 
-        splits = np.cumsum([len(own[0]) for own in signals])[:-1]
+        splits = np.cumsum([len(signal[0]) for signal in signals])[:-1]
         self.columns: list[Columns] = np.split(columns, splits)
         self.partials: list[Floats] = np.split(np.column_stack([1 - fraction, fraction]), splits)
         left_m2 = diffusion * spacing_s * fraction * (1 - fraction)
-        dense_m2 = np.concatenate([own[2].variance_m2() for own in signals])
+        dense_m2 = np.concatenate([signal[2].variance_m2() for signal in signals])
         self.variance_m2: list[Floats] = np.split(np.where(sparse, left_m2, dense_m2), splits)
         """What the unknowns do not cover."""
 
         rows = np.nonzero(free)[0][first]
         into_s = keys % _NODES_PER_INTERVAL * spacing_s[rows]
         self.constraints = _pinned_walks(
-            own,
+            node_columns,
             keys // _NODES_PER_INTERVAL,
             time_s[rows] - since_s[rows] + into_s,
             into_s,
@@ -61,7 +66,7 @@ class ClockErrors:
 
 
 def has_sparse_values(clock: ClockValues) -> bool:
-    """Whether any of the values lies between tabulated ones that are far apart."""
+    """Return whether any clock value was interpolated between tabulated ones that are far apart."""
     return bool((np.isfinite(clock.interval_s) & (clock.interval_s > DENSE_STEP_S)).any())
 
 

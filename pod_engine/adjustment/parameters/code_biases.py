@@ -16,13 +16,13 @@ _SIGMA_M = 100.0
 
 @dataclass(frozen=True)
 class CodeTerms:
-    """For each record. Most receivers need none."""
+    """The unknowns that enter each record's code and not its phase. Most receivers need none."""
 
     columns: Columns
     partials: Floats
 
     def take(self, rows: Flags) -> "CodeTerms":
-        """Those of some records."""
+        """Return the terms of some of the records."""
         return CodeTerms(self.columns[rows], self.partials[rows])
 
 
@@ -54,7 +54,7 @@ def code_terms(unknowns: Unknowns, arc: Arc, records: Integers) -> CodeTerms:
 
 
 def _shared(unknowns: Unknowns, key: np.ndarray, wanted: Flags, sigma: float) -> Columns:
-    """One unknown for each value of the key among the wanted rows."""
+    """Add one unknown for each distinct key among the wanted rows, and return each row's column."""
     keys, which = np.unique(key[wanted], return_inverse=True)
     columns = np.full(len(key), NO_COLUMN, np.int32)
     columns[wanted] = unknowns.add(len(keys), sigma)[which]

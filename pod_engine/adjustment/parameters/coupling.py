@@ -28,28 +28,32 @@ def share_signal_errors(adjustment: Adjustment, sigma: Sigma | None) -> None:
     plus that of the GPS clock's interpolation.
     """
     receivers = adjustment.receivers
-    arcs = [own.arc for own in receivers]
-    keys = [key[own.records] for key, own in zip(signal_keys(arcs), receivers, strict=True)]
+    arcs = [receiver.arc for receiver in receivers]
+    keys = [
+        key[receiver.records] for key, receiver in zip(signal_keys(arcs), receivers, strict=True)
+    ]
     alone = np.concatenate(keys) < 0
     unique_keys = np.where(alone, -1 - np.arange(len(alone)), np.concatenate(keys))
     distinct, signal = np.unique(unique_keys, return_inverse=True)
     columns = adjustment.unknowns.add(len(distinct), 1e3)
     if sigma is not None:
-        clock_m2 = np.concatenate([own.extra_variance_m2 for own in receivers])
+        clock_m2 = np.concatenate([receiver.extra_variance_m2 for receiver in receivers])
         shared_m2 = group_means(signal, clock_m2, np.ones(len(signal)), len(distinct))
         adjustment.priors.on_unknowns.append((sigma, columns, shared_m2 + 1e-12))
     by_receiver = np.split(columns[signal], np.cumsum([len(key) for key in keys])[:-1])
-    for own, own_columns, (_, apart_s) in zip(
+    for receiver, signal_columns, (_, apart_s) in zip(
         receivers, by_receiver, epoch_slots(arcs), strict=True
     ):
-        data = own.arc.measurements
+        data = receiver.arc.measurements
         if sigma is None:
-            own.geometry = own.geometry.with_terms(own_columns, 1.0)
+            receiver.geometry = receiver.geometry.with_terms(signal_columns, 1.0)
         else:
-            own.add_error(sigma, own_columns, 1.0)
+            receiver.add_error(sigma, signal_columns, 1.0)
         # Between two receivers' instants the GPS clock walks on.
-        walked_s = np.abs(apart_s[data.tracks.epoch[own.records]])
-        own.extra_variance_m2 = data.transmitter_clock.diffusion_m2_s[own.records] * walked_s
+        walked_s = np.abs(apart_s[data.tracks.epoch[receiver.records]])
+        receiver.extra_variance_m2 = (
+            data.transmitter_clock.diffusion_m2_s[receiver.records] * walked_s
+        )
 
 
 def tie_accelerations(adjustment: Adjustment, orbits: Sequence[DynamicOrbit], sigma: Sigma) -> None:
@@ -61,13 +65,13 @@ def tie_accelerations(adjustment: Adjustment, orbits: Sequence[DynamicOrbit], si
     if len(groups) < 2:
         return
     common = adjustment.unknowns.add(len(groups[0].columns), np.full(3, np.inf))
-    priors, own = adjustment.priors, np.hstack([group.columns for group in groups])
+    priors, satellite_columns = adjustment.priors, np.hstack([group.columns for group in groups])
     priors.on_unknowns = [
-        (prior, common[:, int(np.argmax(own[0] == columns[0]))], known)
-        if columns[0] in own[0, :3]
+        (prior, common[:, int(np.argmax(satellite_columns[0] == columns[0]))], known)
+        if columns[0] in satellite_columns[0, :3]
         else (prior, columns, known)
         for prior, columns, known in priors.on_unknowns
-        if columns[0] not in own[0, 3:]
+        if columns[0] not in satellite_columns[0, 3:]
     ]
     starts = np.unique(groups[0].interval, return_index=True)[1]
     time_s = np.repeat(starts * orbits[0].grid.step_s, 3)
@@ -83,7 +87,7 @@ def observe_ranges(
     sigma_m: float,
 ) -> None:
     """Add one range for each step of the grid, with an unknown constant for each segment."""
-    names, grid = [own.arc.name for own in adjustment.receivers], orbits[0].grid
+    names, grid = [receiver.arc.name for receiver in adjustment.receivers], orbits[0].grid
     elapsed_s = seconds_since(ranging.time_gps, grid.origin)
     rows = np.flatnonzero(
         (elapsed_s >= 0) & (elapsed_s <= grid.seconds[-1]) & np.isfinite(ranging.range_m)
@@ -121,11 +125,11 @@ def check_ranges(adjustment: Adjustment, ranging: Sequence[RangeObservations]) -
     ranges, adjustment.ranges = adjustment.ranges, []
     values = adjustment.try_rows().values
     adjustment.ranges = ranges
-    for own, rows in zip(ranging, ranges, strict=True):
+    for link, rows in zip(ranging, ranges, strict=True):
         residual_m = rows.prefit - rows.fitted(values)
         segments, segment = np.unique(rows.columns[:, -1], return_inverse=True)
         constant_m = group_medians(segment, residual_m, len(segments))
-        _require_agreement(own, residual_m - constant_m[segment], _GPS_AGREEMENT_M)
+        _require_agreement(link, residual_m - constant_m[segment], _GPS_AGREEMENT_M)
 
 
 def _require_agreement(ranging: RangeObservations, prefit_m: Floats, limit_m: float) -> None:

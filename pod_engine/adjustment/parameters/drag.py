@@ -1,4 +1,10 @@
-"""The density model's error as a process: it changes with the weather, over hours."""
+"""The density model's error as a first-order Gauss-Markov process, in steps of an hour.
+
+    x(k+1) = exp(-1 h / 6 h) x(k) + noise
+
+Here x is added to the drag's scale. The thermosphere takes about six hours to answer geomagnetic
+heating.
+"""
 
 import numpy as np
 
@@ -18,18 +24,18 @@ _INTERVAL_S = 3600.0
 def drag_variation(
     unknowns: Unknowns, grid: Grid, drag_m_s2: Floats, sigma: Sigma, priors: Priors
 ) -> Accelerations:
-    """A factor on the drag for each hour, tied to the one before."""
+    """Add a factor on the modelled drag for each hour, tied in `priors` to the one before."""
     hours = intervals(grid, _INTERVAL_S)
     factors = estimated_accelerations(
         unknowns, VARIATION, drag_m_s2[..., None], hours, np.array([np.inf])
     )
-    own = factors.columns[:, 0]
-    memory = (np.arange(len(own)) > 0) * np.exp(-_INTERVAL_S / VARIATION_MEMORY_S)
+    columns = factors.columns[:, 0]
+    memory = (np.arange(len(columns)) > 0) * np.exp(-_INTERVAL_S / VARIATION_MEMORY_S)
     steps = Equations(
-        np.arange(len(own), dtype=np.float64) * _INTERVAL_S,
-        np.column_stack([own, np.r_[np.int32(NO_COLUMN), own[:-1]]]),
-        np.column_stack([np.ones(len(own)), -memory]),
-        np.zeros(len(own)),
+        np.arange(len(columns), dtype=np.float64) * _INTERVAL_S,
+        np.column_stack([columns, np.r_[np.int32(NO_COLUMN), columns[:-1]]]),
+        np.column_stack([np.ones(len(columns)), -memory]),
+        np.zeros(len(columns)),
         1 / (1 - memory**2),
     )
     priors.on_rows.append((sigma, steps))

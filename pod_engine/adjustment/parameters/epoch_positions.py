@@ -18,7 +18,11 @@ POSITION_SIGMA_M = 100.0  # only keeps an epoch with too few satellites from bei
 
 
 def epoch_adjustment(arc: Arc, weights: NoiseSettings) -> tuple[Adjustment, Columns]:
-    """Three Earth-fixed corrections to the approximate orbit at each epoch."""
+    """Return a kinematic adjustment with its variance components estimated, and its position
+    columns.
+
+    Each epoch has three free Earth-fixed corrections to the approximate orbit, in metres.
+    """
     unknowns = Unknowns()
     columns = unknowns.add(len(arc.position_m), np.full(3, POSITION_SIGMA_M))
     to_celestial = arc.to_terrestrial.transpose(0, 2, 1)
@@ -32,7 +36,7 @@ def epoch_adjustment(arc: Arc, weights: NoiseSettings) -> tuple[Adjustment, Colu
 
 
 def position_probes(arc: Arc, columns: Columns) -> Equations:
-    """Rows without weight: radial, along and cross at each epoch."""
+    """Return rows without weight, whose variances are each epoch's: radial, along and cross."""
     axes = orbital_axes(*arc.approximate.at(arc.measurements.received_gps))
     return Equations(
         np.repeat(arc.elapsed_s, 3),

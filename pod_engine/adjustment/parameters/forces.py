@@ -1,4 +1,9 @@
-"""The force model along an orbit, and the parameters that take up its errors."""
+"""The force model along an orbit, and the parameters that take up its errors.
+
+These are the scales of drag and solar pressure, piecewise constant and once-per-revolution
+empirical accelerations, and pseudo-stochastic pulses (Jäggi et al. 2006). Each is constrained to
+zero by an a-priori standard deviation.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -62,12 +67,16 @@ def apply_forces(
     return replace(orbit, acceleration_m_s2=terms.total()), terms
 
 
-def acceleration_sigmas(settings: DynamicsSettings, may_widen: bool = True) -> dict[str, Sigma]:
-    """The constraints on the constant accelerations, by axis."""
+def acceleration_sigmas(settings: DynamicsSettings, may_relax: bool = True) -> dict[str, Sigma]:
+    """Return the a-priori constraints on the empirical accelerations, in m/s² by orbital axis.
+
+    Those that the user left open are variance components, which exceed the usual only if
+    `may_relax`.
+    """
     given = settings.radial_sigma_m_s2, settings.along_sigma_m_s2, settings.cross_sigma_m_s2
     return {
-        axis: Sigma.of(own, usual, np.inf if may_widen else usual)
-        for axis, own, usual in zip(AXES, given, USUAL_ACCELERATION_M_S2, strict=True)
+        axis: Sigma.of(user_sigma, usual, np.inf if may_relax else usual)
+        for axis, user_sigma, usual in zip(AXES, given, USUAL_ACCELERATION_M_S2, strict=True)
     }
 
 
@@ -93,7 +102,11 @@ def force_parameters(
     sigmas: dict[str, Sigma],
     priors: Priors,
 ) -> tuple[list[Accelerations], Pulses | None]:
-    """The groups that the settings switch on. The constant ones' `sigmas` go into `priors`."""
+    """Add the force parameters that the settings switch on, and return their accelerations and
+    pulses.
+
+    The empirical accelerations are constrained by `sigmas`, which go into `priors`.
+    """
     axes, grid = axis_patterns(orbit), orbit.grid
     period_s = 2 * np.pi * float(np.sqrt(norm(orbit.position_m).mean() ** 3 / EARTH_GM_M3_S2))
     candidates = [
@@ -148,7 +161,9 @@ def force_parameters(
 
 
 def parameter_series(subject: str, orbit: DynamicOrbit, values: Floats) -> list[Series]:
-    """The estimates, each at the start of its interval."""
+    """Return a series for each group of force parameters, with each estimate at its interval's
+    start.
+    """
     series = []
     for group in orbit.accelerations:
         if group.name in _COLUMN_NAMES:
@@ -197,7 +212,10 @@ def parameter_table(
 
 
 def once_per_revolution(axes: Floats) -> Floats:
-    """Along-track and cross-track terms in the cosine and sine of the argument of latitude."""
+    """Return the four basis functions of the once-per-revolution accelerations, in the GCRS.
+
+    They act along and across the track, in the cosine and sine of the argument of latitude.
+    """
     radial, along, cross = axes.transpose(2, 0, 1)
     node = np.cross([0.0, 0.0, 1.0], cross)
     # An equatorial orbit has no node to count from.

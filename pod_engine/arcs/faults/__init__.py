@@ -1,1 +1,1 @@
-"""Whether a receiver's time tags, code and phase tell one story, and their repair if not."""
+"""Whether a receiver's time tags, code and phase tell one story, and their correct if not."""

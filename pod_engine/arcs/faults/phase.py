@@ -29,7 +29,9 @@ _IONOSPHERE = 30.0  # with one frequency, its part in code less phase is this mu
 
 
 def _previous_records(tracks: Tracks) -> Integers:
-    """For each record, that of its transmitter at the epoch before if the lock held; else -1."""
+    """Return for each record its transmitter's record of the epoch before if the lock held, else
+    -1.
+    """
     rows = np.argsort(tracks.transmitter.astype(np.int16), kind="stable")
     linked = np.diff(tracks.transmitter[rows]) == 0
     linked &= (np.diff(tracks.epoch[rows]) == 1) & ~tracks.lost_lock[rows[1:]]
@@ -43,7 +45,8 @@ def _changes(values: Floats, before: Integers) -> Floats:
 
 
 def phases_in_metres(receiver: Receiver) -> tuple[Receiver, list[Diagnostic]]:
-    """The receiver with phases that grow as its pseudoranges do, and a note for each repair.
+    """Return the receiver with phases that grow as its pseudoranges do, and a note for each
+    correction.
 
     Between two transmitters no clock is left, so phase and code must change alike.
     """
@@ -57,9 +60,9 @@ def phases_in_metres(receiver: Receiver) -> tuple[Receiver, list[Diagnostic]]:
         )
         telling = alike & (np.abs(code_m) > 1000.0) & np.isfinite(phase_m)
         for row, combination in enumerate(COMBINATIONS):
-            own = telling & (tracks.combination[1:] == row)
-            if own.sum() >= _FEWEST_CHANGES:
-                ratio = float(np.median(phase_m[own] / code_m[own]))
+            of_combination = telling & (tracks.combination[1:] == row)
+            if of_combination.sum() >= _FEWEST_CHANGES:
+                ratio = float(np.median(phase_m[of_combination] / code_m[of_combination]))
                 ratios.setdefault(combination.bands[column], ratio)
     faults = {
         band: _explain(receiver.name, band, ratio, list(ratios))
@@ -72,7 +75,7 @@ def phases_in_metres(receiver: Receiver) -> tuple[Receiver, list[Diagnostic]]:
             "each other's columns. Correct the observation types in the file's header."
         )
     for band, (ratio, cause) in faults.items():
-        on_band = np.array([[own is band for own in row.bands] for row in COMBINATIONS])
+        on_band = np.array([[each_band is band for each_band in row.bands] for row in COMBINATIONS])
         tracks = receiver.tracks
         phase_m = np.where(on_band[tracks.combination], tracks.phase_m / ratio, tracks.phase_m)
         files = tuple(
@@ -97,7 +100,9 @@ def phases_in_metres(receiver: Receiver) -> tuple[Receiver, list[Diagnostic]]:
 
 
 def _explain(name: str, band: Band, ratio: float, bands: list[Band]) -> tuple[float, str]:
-    """The exact ratio of the mistake that gives this one, and its description."""
+    """Return the exact ratio of phase to code of the known mistake nearest to `ratio`, and its
+    description.
+    """
     units = {1.0: "", band.wavelength_m: "is in metres, not cycles", 2.0: "is in half cycles"}
     for other in bands:
         units.setdefault(band.wavelength_m / other.wavelength_m, f"is in cycles of {other.name}")
@@ -129,7 +134,9 @@ def on_the_code_clock(receiver: Receiver, clock_m: Floats) -> Receiver:
 
 
 def phase_clock_m(tracks: Tracks) -> Floats:
-    """For each epoch: the clock in the phase less that in the code. Zero unless that is plain."""
+    """Return for each epoch the clock in the phase less that in the code, or zeros if no difference
+    is plain.
+    """
     before, none = _previous_records(tracks), np.zeros(len(tracks.epoch_tags))
     if np.isfinite(_changes(tracks.phase_m[:, 0], before)).sum() < _FEWEST_CHANGES:
         return none
@@ -152,9 +159,10 @@ def phase_clock_m(tracks: Tracks) -> Floats:
 
 
 def _fit_clock(tracks: Tracks, before: Integers, every: int) -> tuple[Floats, Flags, float]:
-    """Phase less code at every so many epochs, apart from a constant for each pass.
+    """Return phase less code at every `every`-th epoch, apart from a constant for each pass.
 
-    Also whether passes join each of these epochs to the next, and the noise of one code.
+    Also return whether passes join each of those epochs to the next, and the noise of one code in
+    metres.
     """
     apart_m = np.einsum("nk,nk->n", FACTORS[tracks.combination], tracks.phase_m - tracks.code_m)
     change_m, epochs = _changes(apart_m, before), len(tracks.epoch_tags)

@@ -31,7 +31,7 @@ class PhaseProbe:
         self._by_pass = np.argsort(passes, kind="stable")
         self.noise_m = np.nan
         """Of the phase at the zenith, by the latest fit."""
-        epochs, own = np.unique(self._epoch, return_inverse=True)
+        epochs, epoch_index = np.unique(self._epoch, return_inverse=True)
         self.redundancy = len(rows) - 4 * len(epochs) - len(np.unique(passes))
         weights, toward = WeightSettings(), data.modelled.direction[rows]
         phase_factor, code_factor = data.noise_factors(weights, rows)
@@ -41,7 +41,7 @@ class PhaseProbe:
         self._unknowns = Unknowns()
         self._code = Equations(
             self.time_s[self._epoch],
-            self._unknowns.add(len(epochs), np.full(4, 1e3))[own],
+            self._unknowns.add(len(epochs), np.full(4, 1e3))[epoch_index],
             np.column_stack([-toward, np.ones(len(rows))]),
             data.code_prefit_m[rows],
             (weights.code_sigma_m * code_factor) ** -2.0,
@@ -55,7 +55,9 @@ class PhaseProbe:
         self._rate_m_s = -dot(toward, transmitters.velocity_m_s[rows])
 
     def tag_errors_s(self, nodes: Integers, shares: Floats) -> tuple[Floats, Floats]:
-        """The tags' error at each node, by the phase alone, and its standard deviation."""
+        """Return the time tags' error at each node, from the phase alone, and its standard
+        deviation.
+        """
         unknowns = self._unknowns.copy()
         columns = unknowns.add(int(nodes.max()) + 1, 10.0)
         partials = shares[self._epoch] * self._rate_m_s[:, None]
@@ -63,7 +65,7 @@ class PhaseProbe:
         return self._solve(unknowns, [phase], columns)
 
     def phase_drift_m_s(self) -> tuple[float, float]:
-        """Of the phase's clock against the code's, and its standard deviation."""
+        """Return the drift of the phase's clock against the code's, and its standard deviation."""
         unknowns = self._unknowns.copy()
         column = unknowns.add(1, 10.0)
         code = self._code.with_terms(np.repeat(column, len(self._code)), -self._code.time_s)
@@ -73,7 +75,9 @@ class PhaseProbe:
     def _solve(
         self, unknowns: Unknowns, blocks: list[Equations], wanted: Columns
     ) -> tuple[Floats, Floats]:
-        """A transmitter whose residuals dwarf the others' has its own fault, and is left out."""
+        """Return the `wanted` unknowns and their standard deviations, without any transmitter that
+        misfits grossly.
+        """
         (phase, *others), weight = blocks, blocks[0].weight
         for _ in range(_MOST_FAULTY + 1):
             blocks = [replace(phase, weight=weight), *others]

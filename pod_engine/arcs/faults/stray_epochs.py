@@ -12,7 +12,9 @@ _NO_SAME_ARC = 30 * 86_400 * SECOND
 
 
 def believable_span(epochs: Times) -> tuple[np.datetime64, np.datetime64]:
-    """The first and last of sorted epochs, less the few that lie far before or after the rest."""
+    """Return the first and last of sorted epochs, ignoring the few that lie far before or after the
+    rest.
+    """
     parts = np.split(epochs, np.flatnonzero(np.diff(epochs) > _NO_SAME_ARC) + 1)
     if len(largest := max(parts, key=len)) > 0.8 * len(epochs):
         epochs = largest

@@ -38,26 +38,34 @@ class CodeSolutions:
 
 
 def solve_with_time(tracks: Tracks, transmitters: Transmitters, wanted: Flags) -> CodeSolutions:
-    """Single-point positions of the `wanted` epochs, with the tag's error as a fifth unknown."""
+    """Return single-point solutions of the `wanted` epochs, with the tag's error as a fifth
+    unknown.
+    """
     code_m = tracks.combined_code_m() + transmitters.clock_m
     usable = wanted[tracks.epoch] & np.isfinite(code_m + transmitters.position_m[:, 0])
     rows = np.flatnonzero(usable & (np.bincount(tracks.epoch, usable) > 5)[tracks.epoch])
-    epochs, starts, own = np.unique(tracks.epoch[rows], return_index=True, return_inverse=True)
+    epochs, starts, epoch_index = np.unique(
+        tracks.epoch[rows], return_index=True, return_inverse=True
+    )
     table = np.full((3, len(wanted)), np.nan)
     if len(rows) == 0:
         return CodeSolutions(*table)
     state, velocity_m_s = np.zeros((len(epochs), 5)), transmitters.velocity_m_s[rows]
     for iteration in range(9):
-        sender_m = transmitters.position_m[rows] - velocity_m_s * state[own, 4:]
-        toward = unit(sender_m - state[own, :3])
+        sender_m = transmitters.position_m[rows] - velocity_m_s * state[epoch_index, 4:]
+        toward = unit(sender_m - state[epoch_index, :3])
         # From the Earth's centre, the time would run off before the place is found.
         timing = -dot(toward, velocity_m_s) * (iteration > 3)
         design = np.column_stack([-toward, np.ones(len(rows)), timing])
-        prefit_m = code_m[rows] - geometric_range_m(sender_m, state[own, :3]) - state[own, 3]
+        prefit_m = (
+            code_m[rows]
+            - geometric_range_m(sender_m, state[epoch_index, :3])
+            - state[epoch_index, 3]
+        )
         normal = np.add.reduceat(design[:, :, None] * design[:, None], starts) + 1e-9 * np.eye(5)
         right = np.add.reduceat(design * prefit_m[:, None], starts)
         state += np.linalg.solve(normal, right[..., None])[..., 0]
-    rms_m = np.sqrt(np.bincount(own, prefit_m**2) / (np.bincount(own) - 5))
+    rms_m = np.sqrt(np.bincount(epoch_index, prefit_m**2) / (np.bincount(epoch_index) - 5))
     late_s = state[:, 4]
     # A transmitter's path bends by 0.3 m in a second squared.
     fits = (rms_m < _CODE_FIT_M + 0.1 * late_s**2) & (np.abs(late_s) < _FARTHEST_S)
@@ -68,7 +76,8 @@ def solve_with_time(tracks: Tracks, transmitters: Transmitters, wanted: Flags) -
 
 
 def steps_s(data: Measurements) -> tuple[Floats, float]:
-    """By how much the tags' error steps at each epoch (NaN if unseen), and how much it jitters.
+    """Return by how much the tags' error steps at each epoch (NaN if unseen), and how much it
+    jitters.
 
     A step changes each phase by its range rate. In second differences the approximate orbit's own
     error is nearly gone, and a step shows twice, with opposite signs; a burn shows once.
@@ -109,7 +118,7 @@ def steps_s(data: Measurements) -> tuple[Floats, float]:
 
 @dataclass(frozen=True)
 class Lateness:
-    """For each epoch."""
+    """By how many seconds each epoch's time tag is late, as the phases measure it."""
 
     late_s: Floats
     leeway_s: Floats
@@ -118,7 +127,7 @@ class Lateness:
 
 
 def lateness_s(probe: PhaseProbe, stretch: Integers) -> Lateness | None:
-    """Each epoch's error by the phases. None if none shows.
+    """Return each epoch's tag error as the phases measure it, or None if they show none.
 
     The error may step from one `stretch` of epochs to the next. It gets the simplest shape that
     hourly estimates allow.
@@ -158,7 +167,9 @@ def allows_original_tags(probe: PhaseProbe, stretch: Integers, corrected_s: Floa
 
 
 def hidden_breaks(probe: PhaseProbe, stretch: Integers, blind: Flags) -> Flags:
-    """The edges of those `blind` epochs, of a gap or with few phases, across which it steps."""
+    """Return the edges of those `blind` spans, of a gap or of few phases, across which the tags'
+    error steps.
+    """
     edges = np.r_[False, (np.diff(blind) != 0) | (np.diff(stretch) != 0)]
     part = np.cumsum(edges)
     level_s, sigma_s = probe.tag_errors_s(*_levels(part))
@@ -170,7 +181,10 @@ def hidden_breaks(probe: PhaseProbe, stretch: Integers, blind: Flags) -> Flags:
 
 
 def _shapes(time_s: Floats, stretch: Integers) -> Iterator[tuple[Integers, Floats]]:
-    """Each epoch's two nodes and their shares: constant or linear, overall, by stretch, by hour."""
+    """Yield ever freer shapes for the tags' error, as each epoch's two nodes and their weights.
+
+    They are constant and linear overall, then by stretch, and then linear by the hour.
+    """
     for part in (np.zeros_like(stretch), stretch):
         yield _levels(part)
         yield _polyline(time_s, part, np.inf)

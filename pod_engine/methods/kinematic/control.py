@@ -15,7 +15,7 @@ _DEGREE = 2  # of the difference between the orbits, which has none of their cur
 
 
 class ControlSettings(Settings):
-    """Luo's test and fill."""
+    """The limits of Luo's test for jumps, and of the gaps that are filled in."""
 
     sigmas: float = setting(3.0, "Largest difference from the reduced-dynamic orbit", ge=1, le=100)
     longest_fill: int = setting(2, "Most consecutive epochs to fill in", ge=0, le=30)

@@ -118,8 +118,8 @@ def _solve_float(arc: Arc, settings: KinematicSettings) -> tuple[Adjustment, Fit
 
 
 def _orbit(inputs: Inputs, fit: Fit, columns: Columns, settings: KinematicSettings) -> Orbit:
-    (own,) = fit.receivers
-    data = own.arc.measurements
+    (receiver,) = fit.receivers
+    data = receiver.arc.measurements
     sigma_m, satellites = np.sqrt(fit.estimate.variances[columns]), data.satellites_per_epoch()
     product_error_m = np.sqrt(
         np.nanmedian(data.transmitter_clock.variance_m2())
@@ -131,30 +131,30 @@ def _orbit(inputs: Inputs, fit: Fit, columns: Columns, settings: KinematicSettin
     solved &= norm(sigma_m) <= largest_m
     if not solved.any():
         raise InputError(
-            f"No epoch of {own.arc.name} has {settings.fewest_satellites} usable phases and a "
+            f"No epoch of {receiver.arc.name} has {settings.fewest_satellites} usable phases and a "
             f"formal error under {settings.largest_sigma_m:g} m. Supply a longer arc, change "
             "fewest_satellites or largest_sigma_m, or use the reduced-dynamic method."
         )
     per_epoch = {
-        "clock_s": own.clock_m / SPEED_OF_LIGHT_M_S,
+        "clock_s": receiver.clock_m / SPEED_OF_LIGHT_M_S,
         **{f"sigma_{axis}_m": sigma for axis, sigma in zip("xyz", sigma_m.T, strict=True)},
         "satellites": satellites,
         "pdop": dilution_per_epoch(data),
         **{f"sigma_{axis}_m": np.sqrt(fit.probe_variances[0][k::3]) for k, axis in enumerate(AXES)},
     }
-    return kinematic_orbit(inputs, own.arc, fit.estimate.values[columns], solved, per_epoch)
+    return kinematic_orbit(inputs, receiver.arc, fit.estimate.values[columns], solved, per_epoch)
 
 
 def _findings(orbit: Orbit, fit: Fit) -> Findings:
-    (own,) = fit.receivers
-    data = own.arc.measurements
+    (receiver,) = fit.receivers
+    data = receiver.arc.measurements
     # With four phases or fewer the residuals are zero, and would flatter the statistics.
     too_few = data.satellites_per_epoch() <= 4
     findings = fit_findings(
-        own.arc,
-        np.where(too_few[data.tracks.epoch], np.nan, own.phase_residual_m),
-        own.code_residual_m,
+        receiver.arc,
+        np.where(too_few[data.tracks.epoch], np.nan, receiver.phase_residual_m),
+        receiver.code_residual_m,
     )
     findings.extend(formal_error_findings(orbit))
-    findings.statistics += own.noise.statistics(orbit.satellite)
+    findings.statistics += receiver.noise.statistics(orbit.satellite)
     return findings

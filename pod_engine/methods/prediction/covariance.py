@@ -1,4 +1,13 @@
-"""A prediction's covariance: what the fit leaves open, and what the forces will do unforeseen."""
+"""A prediction's covariance: what the fit leaves open, and what the forces will do unforeseen.
+
+It is propagated in segments of ten minutes, as a Kalman filter's is (Montenbruck and Gill 2000,
+8.3):
+
+    P(k+1) = F P(k) F' + Q
+
+The state holds position, velocity, the fitted force factors, a burn's error and a segment's
+empirical accelerations.
+"""
 
 import numpy as np
 
@@ -27,8 +36,15 @@ def predicted_covariance(
     forecast: bool,
     instants: Integers,
 ) -> Floats:
-    """In the GCRS, (n, 6, 6). `patterns` are those of the fitted forces that go on acting."""
-    grid, names = orbit.grid, [name for name, own in patterns.items() for _ in range(own.shape[2])]
+    """Return the GCRS covariance of position and velocity at the `instants` of a prediction, (n, 6,
+    6).
+
+    `patterns` holds the basis functions of the fitted forces that go on acting.
+    """
+    grid, names = (
+        orbit.grid,
+        [name for name, pattern in patterns.items() for _ in range(pattern.shape[2])],
+    )
     # The state, the fitted factors, a burn's error, and the accelerations of a segment.
     size, burn = 6 + len(names) + 6, slice(-6, -3)
     covariance = np.zeros((size, size))
@@ -73,17 +89,21 @@ def predicted_covariance(
 
 
 def _at_the_end(fit: PositionFit, names: list[str]) -> Floats:
-    """Of the state at the last position, and of the named accelerations' last factors."""
+    """Return the covariance of the last state and of the named accelerations' last factors."""
     columns, partials = fit.orbit.state_partials(fit.orbit.grid.count - 2)
     columns, partials = columns[columns != NO_COLUMN], partials[:, columns != NO_COLUMN]
-    groups = {own.name: own for own in fit.orbit.accelerations}
+    groups = {group.name: group for group in fit.orbit.accelerations}
     factors = np.concatenate([columns[:0], *(groups[name].columns[-1] for name in names)])
     wanted = np.vstack([partials, factors[:, None] == columns])
     return np.asarray(wanted @ _covariance(fit, columns) @ wanted.T)
 
 
 def _covariance(fit: PositionFit, columns: Columns) -> Floats:
-    """The solver gives the variance of a row, and that of a sum of two gives their covariance."""
+    """Return the full covariance matrix of some of the fit's unknowns.
+
+    The solver gives only the variance of a row, and that of a sum of two unknowns gives their
+    covariance.
+    """
     sigma = np.sqrt(fit.solve(variances=True).variances[columns])
     pairs = np.indices((len(columns), len(columns))).reshape(2, -1).T
     pairs = pairs[pairs[:, 0] < pairs[:, 1]]

@@ -53,7 +53,9 @@ def late_thrust_separation_m(fit: PositionFit, predicted: Trajectory, instants: 
 
 
 def _last_positions_diagnostics(fit: PositionFit) -> list[Diagnostic]:
-    """The fit must keep its last positions, and predict them when they are held back."""
+    """Return a doubt if the fit rejects its last positions, or cannot predict them when they are
+    held back.
+    """
     arc, last_s = fit.arc, fit.arc.elapsed_s[-1]
     advice = "That is a burn or a fault. Supply later positions, or end before these."
     if leaving_at_the_ends(fit.kept)[-1]:
@@ -98,7 +100,10 @@ def _last_position(fit: PositionFit, kept: Flags) -> tuple[Floats, Floats]:
 
 
 def _rise_diagnostics(fit: PositionFit) -> list[Diagnostic]:
-    """Drag only ever lowers an orbit, so a negative drag scale stands for thrust."""
+    """Return a doubt if the drag scale is negative.
+
+    Drag only ever lowers an orbit, so that is thrust.
+    """
     for group in fit.orbit.accelerations:
         if group.name == "drag_scale":
             column, estimate = group.columns[-1, 0], fit.solve(variances=True)

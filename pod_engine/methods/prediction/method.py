@@ -122,7 +122,7 @@ def predict(inputs: PositionInputs, hours: float, settings: PredictionSettings) 
             )
         )
     with inputs.progress.stage("Covariance", 0.75):
-        patterns = {name: own[:count] for name, own in forces.patterns.items()}
+        patterns = {name: pattern[:count] for name, pattern in forces.patterns.items()}
         covariance = predicted_covariance(
             fit,
             orbit,
@@ -192,8 +192,8 @@ def _fit_the_end(
 
 
 def _steps_per_output(hours: float, settings: PredictionSettings, given_gps: Times) -> int:
-    own_s = max(min(typical_step_s(given_gps), 60.0), 60.0 * (hours * 3600 > 3 * DAY_S))
-    return int(np.ceil((settings.output_step_s or own_s) / GRID_STEP_S - 1e-3))
+    given_s = max(min(typical_step_s(given_gps), 60.0), 60.0 * (hours * 3600 > 3 * DAY_S))
+    return int(np.ceil((settings.output_step_s or given_s) / GRID_STEP_S - 1e-3))
 
 
 class _Forces:
@@ -209,9 +209,9 @@ class _Forces:
             USER_PARAMETERS,
         )
         self._factors = {
-            own.name: np.tile(fit.estimate.values[own.columns[-1]], (count, 1))
-            for own in fit.orbit.accelerations
-            if own.name in lasting
+            group.name: np.tile(fit.estimate.values[group.columns[-1]], (count, 1))
+            for group in fit.orbit.accelerations
+            if group.name in lasting
         }
         self.drag_scale = 1.0
         if VARIATION in self._factors:
@@ -242,19 +242,22 @@ class _Forces:
         return total
 
     def latest(self, count: int) -> Floats:
-        """The accelerations at the first instants."""
+        """Return the total accelerations last computed at the first `count` instants, in m/s²."""
         return self._total_m_s2[:count]
 
 
 def _written(
     fit: PositionFit, orbit: Trajectory, model: ForceModel, instants: Integers, covariance: Floats
 ) -> Orbit:
+    """Return the predicted orbit in the terrestrial frame, with its formal errors and covariance as
+    columns.
+    """
     states = orbit.position_m[instants], orbit.velocity_m_s[instants]
     axes = orbital_axes(*states)
     variance_m2 = np.einsum("nij,njk,nik->in", axes, covariance[:, :3, :3], axes)
     columns: dict[str, AnyArray] = {"sigma_3d_m": np.sqrt(variance_m2.sum(axis=0))}
     columns |= {
-        f"sigma_{axis}_m": np.sqrt(own) for axis, own in zip(AXES, variance_m2, strict=True)
+        f"sigma_{axis}_m": np.sqrt(axis_m2) for axis, axis_m2 in zip(AXES, variance_m2, strict=True)
     }
     columns |= covariance_columns(model.rotation.covariance_to_terrestrial(covariance))
     position_m, velocity_m_s = model.rotation.state_to_terrestrial(*states)

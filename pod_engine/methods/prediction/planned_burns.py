@@ -30,7 +30,9 @@ class PlannedBurn:
 
 
 def parse_burn(text: str) -> PlannedBurn:
-    """From `TIME RADIAL ALONG CROSS [DURATION]`."""
+    """Return the burn that the text `TIME RADIAL ALONG CROSS [DURATION]` describes, or raise
+    ValueError.
+    """
     try:
         time, *numbers = text.split()
         start, (*change_m_s, duration_s) = (
@@ -63,7 +65,7 @@ PlannedBurns = Annotated[
 
 
 class PlannedThrust:
-    """The burns, shared out among the steps of a grid."""
+    """The planned burns as velocity changes, shared out among the steps of a grid."""
 
     def __init__(self, burns: Sequence[PlannedBurn], grid: Grid) -> None:
         self._step_s, edges_s = grid.step_s, grid.seconds

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from pod_engine.arcs.arc import repaired_receivers
+from pod_engine.arcs.arc import corrected_receivers
 from pod_engine.arcs.inputs import Inputs, Solution
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import format_time
@@ -46,11 +46,11 @@ def solve(inputs: Inputs, settings: RealtimeSettings) -> Solution:
     With `compare_cases`, the other cases of Zhong et al. (2026) become variants: with and without
     quality control and ranging.
     """
-    repaired = repaired_receivers(inputs, settings.constellations)
-    inputs = replace(inputs, receivers=tuple(receiver for receiver, _ in repaired))
+    corrected = corrected_receivers(inputs, settings.constellations)
+    inputs = replace(inputs, receivers=tuple(receiver for receiver, _ in corrected))
     with inputs.progress.stage("Filter", 0.3):
         run = _replay(inputs, settings)
-    run.diagnostics = [*(each for _, said in repaired for each in said), *run.diagnostics]
+    run.diagnostics = [*(each for _, said in corrected for each in said), *run.diagnostics]
     orbits, findings = [journal.orbit() for journal in run.journals], _findings(run)
     for orbit, journal in zip(orbits, run.journals, strict=True):
         if np.isnan(orbit.position_m).all():

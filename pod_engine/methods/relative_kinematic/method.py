@@ -127,8 +127,8 @@ def solve(inputs: Inputs, settings: RelativeKinematicSettings) -> Solution:
             ranges = _ranges(inputs, pair, anchor_m, baseline, settings, findings)
             baseline = estimator.solve(ranges)
 
-    def orbits(own: _Baseline) -> list[Orbit]:
-        return [anchor, _second_orbit(inputs, pair, own, settings)]
+    def orbits(solved: _Baseline) -> list[Orbit]:
+        return [anchor, _second_orbit(inputs, pair, solved, settings)]
 
     findings.extend(_baseline_findings(pair, baseline, settings))
     bounded, diagnostics = _bounded(inputs, orbits(baseline), alone)
@@ -191,10 +191,13 @@ def _bounded(
 
 
 def _solve_alone(arc: Arc, settings: RelativeKinematicSettings) -> _Alone:
-    """Edit a receiver's data by its own kinematic fit. Weak epochs take their neighbours' place."""
+    """Return one receiver's kinematic solution, and edit its measurements by it.
+
+    An epoch with weak geometry takes its correction from its neighbours.
+    """
     adjustment, columns = epoch_adjustment(arc, settings.weights)
     fit = solve_and_edit(adjustment, settings.screening, variances=True)
-    (own,) = fit.receivers
+    (receiver,) = fit.receivers
     sigma_m = np.sqrt(fit.estimate.variances[columns].sum(axis=1))
     solved = (arc.measurements.satellites_per_epoch() >= 4) & (sigma_m < 10 * np.median(sigma_m))
     if not solved.any():
@@ -205,7 +208,7 @@ def _solve_alone(arc: Arc, settings: RelativeKinematicSettings) -> _Alone:
     correction_m = np.column_stack(
         [np.interp(time_s, time_s[solved], c[solved]) for c in correction_m.T]
     )
-    return _Alone(correction_m, sigma_m, solved, own)
+    return _Alone(correction_m, sigma_m, solved, receiver)
 
 
 def _solved(pair: Pair, baseline: _Baseline, settings: RelativeKinematicSettings) -> Flags:
@@ -225,7 +228,9 @@ def _ranges(
     settings: RelativeKinematicSettings,
     findings: Findings,
 ) -> BaselineRanges:
-    """The calibrated ranges, less those to the second satellite's approximate orbit."""
+    """Return the calibrated ranges, as prefit residuals against the second satellite's approximate
+    orbit.
+    """
     first, second = pair.arcs
     time_gps = second.measurements.received_gps
     apart_m = rotate(second.to_terrestrial, second.position_m - first.approximate.at(time_gps)[0])

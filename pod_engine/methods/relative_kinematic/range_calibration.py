@@ -15,7 +15,8 @@ _MAX_ROUNDS = 20
 def calibrated_ranges(
     ranging: RangeObservations, time_gps: Times, gps_range_m: Floats, sigma_m: float
 ) -> tuple[Floats, Flags]:
-    """The range at each instant, or NaN; and the epochs that the 3-sigma rule left out.
+    """Return the absolute range at each instant (NaN if none), and which ones the 3-sigma rule left
+    out.
 
     Each segment's constant is the mean of range minus GPS range over the epochs that pass.
     """

@@ -30,7 +30,10 @@ class Pair:
 def difference_receivers(
     first: Arc, second: Arc, first_correction_m: Floats, weights: WeightSettings
 ) -> Pair:
-    """Difference the prefit residuals, the first's after an Earth-fixed correction by epoch."""
+    """Return the single differences of two receivers' prefit residuals, the second less the first.
+
+    The first one's orbit is corrected beforehand, by an Earth-fixed vector for each epoch.
+    """
     shared = shared_passes([first, second], 0, 1)
     (one, other), (rows, other_rows) = (first.measurements, second.measurements), shared.rows
     moved_m = dot(one.modelled.direction[rows], first_correction_m[one.tracks.epoch[rows]])
@@ -84,7 +87,7 @@ class Smoother:
         self._blocks = [phase.with_terms(self._ambiguities[data.passes], 1.0), code]
 
     def passes(self) -> NamedPasses:
-        """The ambiguities that can be fixed."""
+        """Return the single-difference passes whose ambiguities can be fixed."""
         shared, (first, second) = self._pair.shared, self._pair.arcs
         passes = shared.to_fix(
             0,
@@ -118,7 +121,9 @@ class Smoother:
         )
 
     def baseline(self, estimate: Estimate) -> tuple[Floats, Floats, Floats]:
-        """What the filter returns: corrections, their variances, and the phase residuals."""
+        """Return an estimate's baseline corrections in metres, their variances, and the phase
+        residuals.
+        """
         return (
             estimate.values[self._baseline],
             estimate.variances[self._baseline],

@@ -46,13 +46,18 @@ def select_laser_data(
     settings: LaserSettings,
     diagnostics: list[Diagnostic],
 ) -> dict[str, LaserData]:
-    """By satellite. What cannot be used is added to `warnings`, with counts."""
+    """Return each satellite's usable laser ranges.
+
+    What cannot be used is counted in `diagnostics`.
+    """
     passes = _passes_by_satellite(evidence, diagnostics)
     if not passes:
         return {}
     network = Network(evidence.files)
     if not network.position_files:
-        total = sum(len(one.flight_time_s) for own in passes.values() for one in own)
+        total = sum(
+            len(one.flight_time_s) for of_satellite in passes.values() for one in of_satellite
+        )
         diagnostics.append(
             Diagnostic.note(
                 "slr-no-stations",
@@ -100,7 +105,10 @@ def select_laser_data(
 def compare_with_laser(
     orbit: Orbit, data: LaserData, settings: LaserSettings, conditions: Conditions
 ) -> Findings:
-    """Residuals over the mask. The outlier limit grows with them, so a poor orbit shows as poor."""
+    """Return the check `slr`: an orbit's laser residuals above the elevation mask.
+
+    The limit for outliers grows with the residuals, so that a poor orbit shows as poor.
+    """
     name, points = orbit.satellite, data.points
     fit = laser_residuals(points, orbit, data.target, settings.troposphere)
     located, visible = np.isfinite(fit.elevation_deg), fit.elevation_deg >= settings.mask_deg
@@ -157,7 +165,7 @@ def compare_with_laser(
 
 
 def _latest_handling(files: Kind[list[Handling]]) -> InputFile[list[Handling]] | None:
-    """Each release replaces the one before."""
+    """Return the latest release of the ILRS Data Handling File, which replaces those before it."""
 
     def latest(file: InputFile[list[Handling]]) -> tuple[str, str]:
         starts = (

@@ -14,7 +14,7 @@ _MILLIARCSECOND_RAD = np.radians(1e-3 / 3600)
 def less_station_biases(
     name: str, points: LaserPoints, fit: LaserResiduals, kept: Flags
 ) -> list[Statistic]:
-    """One constant for each station."""
+    """Return the statistics of the laser residuals after one range bias is fitted by station."""
     check, residual_m = "slr-less-biases", fit.residual_m[kept]
     codes, group, counts = np.unique(points.station[kept], return_inverse=True, return_counts=True)
     bias_m = np.bincount(group, residual_m) / counts
@@ -32,7 +32,11 @@ def less_station_biases(
 def less_rotation(
     name: str, points: LaserPoints, fit: LaserResiduals, kept: Flags
 ) -> list[Statistic]:
-    """An eastward turn of the orbit about the pole, and its rate: an error in UT1 or the node."""
+    """Return the statistics of the laser residuals after a turn about the pole and its rate are
+    fitted.
+
+    Such a turn is an error in UT1, or in the orbit's node.
+    """
     check, satellite_m, time_gps = "slr-less-rotation", fit.satellite_m[kept], points.time_gps[kept]
     lever_m = np.cross(satellite_m, unit(satellite_m - points.station_m[kept]))[:, 2]
     days = seconds_since(time_gps, time_gps[:1]) / DAY_S

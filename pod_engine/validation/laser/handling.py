@@ -22,7 +22,11 @@ _SAME_COLOUR_M = 250e-9  # the file says 501 for every green laser, and 1001 for
 def handled(
     passes: Sequence[LaserPass], records: Sequence[Handling], spacecraft: Spacecraft
 ) -> tuple[list[LaserPass], list[Diagnostic]]:
-    """The passes that may be used, less their known biases. A target's own record comes first."""
+    """Return the passes that the Data Handling File allows, less their known biases, and a note of
+    that.
+
+    A record for this very satellite comes before one for all.
+    """
     by_station: dict[str, list[Handling]] = {}
     for record in sorted(records, key=lambda record: bool(record.target)):
         if record.target in ("", spacecraft.sp3_id[1:]):

@@ -1,4 +1,8 @@
-"""What a laser station should have measured, given an orbit."""
+"""What a laser station should have measured, given an orbit.
+
+The range is half the light time up and down, times c, plus the delays of troposphere and
+relativity, less the reflector's correction (IERS Conventions 2010, chapters 9 and 11).
+"""
 
 from dataclasses import dataclass
 
@@ -18,7 +22,7 @@ _SCHWARZSCHILD_RADIUS_M = 2.0 * EARTH_GM_M3_S2 / SPEED_OF_LIGHT_M_S**2
 
 @dataclass(frozen=True)
 class Target:
-    """Where the light turns round."""
+    """A laser reflector: its offset from the centre of mass, and its range correction."""
 
     offset_m: Floats
     """From the centre of mass at each point, Earth-fixed."""
@@ -31,7 +35,7 @@ class Target:
 
 @dataclass(frozen=True)
 class LaserResiduals:
-    """NaN where the orbit has no position."""
+    """Measured less computed ranges, with their directions. NaN where the orbit has no position."""
 
     residual_m: Floats
     """Measured minus computed, one way."""
@@ -43,7 +47,10 @@ class LaserResiduals:
 def laser_residuals(
     points: LaserPoints, orbit: Orbit, target: Target, troposphere_model: str
 ) -> LaserResiduals:
-    """Both legs, in the inertial frame that coincides with the Earth's halfway through."""
+    """Return the measured less the computed range of each laser point.
+
+    Both legs are computed in the inertial frame that coincides with the Earth's halfway through.
+    """
     position_m, velocity_m_s = states_at(orbit, points.time_gps)
     to_apply = ~points.centre_of_mass_applied
     reflector_m, station_m = position_m + to_apply[:, None] * target.offset_m, points.station_m

@@ -30,9 +30,10 @@ class LaserOffsets:
 
 
 def station_sums(orbit: Orbit, points: Columns, stations: Columns) -> dict[str, Floats]:
-    """By station, the sum of the outer products of (the three partials, 1, the residual).
+    """Return by station the normal equations of an orbit's mean offset and the station's bias.
 
-    These add up over days. `points` and `stations` are the series `slr` and `slr_stations`.
+    Each is the sum of the outer products of (three partials, 1, the residual), and they add up over
+    days. `points` and `stations` are the series `slr` and `slr_stations`.
     """
     place = {code: row for row, code in enumerate(stations["station"].tolist())}
     rows = [place[code] for code in points["station"].tolist()]
@@ -50,17 +51,20 @@ def station_sums(orbit: Orbit, points: Columns, stations: Columns) -> dict[str, 
     partials = -np.einsum("nij,nj->ni", axes, sight)
     terms = np.column_stack([partials, np.ones(len(sight)), points["residual_m"]])
     usable = points["kept"] & np.isfinite(terms).all(axis=1)
-    own = {code: terms[usable & (points["station"] == code)] for code in place}
-    return {code: each.T @ each for code, each in own.items() if len(each)}
+    by_station = {code: terms[usable & (points["station"] == code)] for code in place}
+    return {code: each.T @ each for code, each in by_station.items() if len(each)}
 
 
 def fit_offsets(sums: Mapping[str, Floats]) -> LaserOffsets | None:
-    """None if the points are too few, or too alike, to tell the offsets from the biases."""
+    """Return the orbit's mean offset and the stations' biases, from the sums of `station_sums`.
+
+    It is None if the points are too few, or too alike, to tell the two apart.
+    """
     size = 3 + len(sums)
     total = np.zeros((size + 1, size + 1))
-    for number, own in enumerate(sums.values()):
+    for number, station_sum in enumerate(sums.values()):
         places = [0, 1, 2, 3 + number, size]
-        total[np.ix_(places, places)] += own
+        total[np.ix_(places, places)] += station_sum
     normal, right = total[:size, :size], total[:size, size]
     count = round(np.trace(normal[3:, 3:]))
     if count < size + _LEAST_REDUNDANCY or np.linalg.cond(normal) > _WORST_CONDITION:

@@ -25,7 +25,7 @@ from pod_engine.validation.laser.troposphere import Air
 
 @dataclass(frozen=True)
 class LaserPoints:
-    """One row for each range, in time order."""
+    """One satellite's laser ranges in time order, each with its station's place and weather."""
 
     time_gps: Times
     """Halfway through the flight."""
@@ -42,7 +42,11 @@ class LaserPoints:
 def laser_points(
     passes: Sequence[LaserPass], network: Network, earth: EarthModels
 ) -> tuple[LaserPoints, list[Diagnostic]]:
-    """The passes are of stations that the network knows. A range given twice counts once."""
+    """Return the passes' ranges with their stations' positions, tides included, and what to say of
+    them.
+
+    The network must know the stations. A range that is given twice counts once.
+    """
     passes = sorted(passes, key=lambda one: (one.transmit_time_gps[0], one.station))
     numbers = np.repeat(np.arange(len(passes)), [len(one.flight_time_s) for one in passes])
     station = np.array([one.station for one in passes])[numbers]
@@ -99,7 +103,7 @@ def laser_points(
 
 
 def counted(points: Counter[str]) -> str:
-    """As `7090 (12 points), 7839 (3 points)`."""
+    """Return counts of points by station as text, such as `7090 (12 points), 7839 (3 points)`."""
     return ", ".join(f"{name} ({count} points)" for name, count in sorted(points.items()))
 
 
@@ -119,7 +123,9 @@ def _tides_m(
     network: Network,
     earth: EarthModels,
 ) -> tuple[Floats, list[str]]:
-    """Earth-fixed displacements, and the stations that have no ocean loading."""
+    """Return the stations' Earth-fixed tidal displacements, and the stations that lack ocean
+    loading.
+    """
     doodson_rad = doodson_arguments(time_gps, rotation.ut1_minus_gps_s)
     sun_m, moon_m = (rotate(rotation.to_terrestrial, m) for m in earth.sun_and_moon(time_gps))
     bodies = (SUN_GM_M3_S2, sun_m), (MOON_GM_M3_S2, moon_m)
@@ -127,11 +133,11 @@ def _tides_m(
     local_m += station_tides.pole_tide_m(station_m, *wobble_arcsec(time_gps, rotation))
     unloaded, whole_crust = [], np.zeros((len(station), 1))
     for code in np.unique(station).tolist():
-        own = station == code
-        if site := network.loading(code, station_m[own][0]):
+        of_station = station == code
+        if site := network.loading(code, station_m[of_station][0]):
             table = site.amplitude_m, site.phase_lag_deg
-            local_m[own] += station_tides.ocean_loading_m(*table, doodson_rad[own])
-            whole_crust[own] = site.about_mass_centre
+            local_m[of_station] += station_tides.ocean_loading_m(*table, doodson_rad[of_station])
+            whole_crust[of_station] = site.about_mass_centre
         else:
             unloaded.append(code)
     axes = station_tides.local_axes(*station_tides.geocentric_angles_rad(station_m))

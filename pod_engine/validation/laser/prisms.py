@@ -15,7 +15,10 @@ _GROUP_INDEX = {532e-9: 1.4853, 1064e-9: 1.4624}  # of fused silica
 
 
 def prism_correction_m(array: str, to_station: Floats, wavelength_m: Floats) -> Floats:
-    """What to add to the range to the array's origin. Unit vectors are in the body frame."""
+    """Return what the nearest prism adds to the range to the array's origin.
+
+    `to_station` holds unit vectors in the body frame.
+    """
     count, first_deg, tilt_deg, radius_mm, depth_mm, centre_mm, length_mm = _ARRAYS[array]
     azimuth, tilt = np.radians(first_deg + 360 * np.arange(count) / count), np.radians(tilt_deg)
     outward, down = np.c_[np.cos(azimuth), np.sin(azimuth), 0 * azimuth], np.array([0.0, 0.0, 1.0])

@@ -16,7 +16,11 @@ _WORST_CONDITION = 1e3
 def fit_reflector(
     name: str, points: LaserPoints, fit: LaserResiduals, target: Target, modelled: Flags
 ) -> Findings:
-    """The offset takes up the orbit's own mean error, so what is left is no independent check."""
+    """Return the reflector's body-frame offset as fitted to the laser residuals, and what is left
+    of them.
+
+    The offset takes up the orbit's mean error too, so what is left is no independent check.
+    """
     assert target.body_to_terrestrial is not None
     to_body = target.body_to_terrestrial
     sight = rotate_back(to_body, unit(fit.satellite_m - points.station_m))

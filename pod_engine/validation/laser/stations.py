@@ -36,18 +36,24 @@ class Network:
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
-        """On the stations that were placed so far."""
+        """Return what a user should know of the coordinates of the stations that were placed so
+        far.
+        """
         return [
             Diagnostic.note("station-motion", f"{note}: {', '.join(sorted(codes))}.")
             for note, codes in self._notes.items()
         ]
 
     def site(self, station: str) -> Site:
-        """The station's name and DOMES number; empty if no file has them."""
+        """Return a station's name and DOMES number, which are empty if no file has them."""
         return next((t.sites[station] for _, t in self._tables if station in t.sites), Site("", ""))
 
     def marker_m(self, station: str, time: np.datetime64) -> Floats | None:
-        """By the solution that began last before that time, with post-seismic motion."""
+        """Return a station's Earth-fixed marker at a time, with post-seismic motion, or None if
+        unknown.
+
+        It comes from the solution that began last before that time.
+        """
         found = []
         for file, table in self._tables:
             if solutions := sorted(
@@ -78,7 +84,11 @@ class Network:
     def eccentricity_m(
         self, station: str, occupation: str, time: np.datetime64, marker_m: Floats
     ) -> Floats | None:
-        """Earth-fixed. Of those valid at that time, the pass's own occupation comes first."""
+        """Return the Earth-fixed vector from a station's marker to its telescope, or None if
+        unknown.
+
+        Of the eccentricities valid at that time, that of the pass's own occupation comes first.
+        """
         for file, table in self._tables:
             valid = [
                 one
@@ -95,7 +105,7 @@ class Network:
         return None
 
     def loading(self, station: str, position_m: Floats) -> OceanLoading | None:
-        """By pad or DOMES number, or else by place."""
+        """Return a station's ocean loading, found by pad or DOMES number, or else by place."""
         names = {station, self.site(station).domes}
         found = [entry for entry in self._loading if entry[1].name.split()[0] in names]
         if self._loading and not found:
@@ -111,7 +121,10 @@ class Network:
     def _post_seismic_m(
         self, station: str, time: np.datetime64, positions: InputFile[Stations]
     ) -> Floats:
-        """An ITRF's terms belong to its own linear motions. Another's are better than none."""
+        """Return a station's Earth-fixed post-seismic displacement at a time.
+
+        An ITRF's terms belong to its own linear motions, but another's are better than none.
+        """
         moved_m, frame = np.zeros(3), positions.content.frame
         having = [
             f for f, table in self._tables if any(t.station == station for t in table.post_seismic)
@@ -136,7 +149,7 @@ class Network:
 
 
 def geodetic_axes(position_m: Floats) -> Floats:
-    """Rows up, north and east on the GRS 80 ellipsoid."""
+    """Return the up, north and east unit vectors at a position on the GRS 80 ellipsoid, as rows."""
     longitude_rad, latitude_rad, _ = erfa.gc2gd(erfa.GRS80, position_m)
     return local_axes(longitude_rad, latitude_rad)
 

@@ -20,7 +20,11 @@ def laser_findings(
     subsets: dict[str, Flags],
     station_names: dict[str, str],
 ) -> Findings:
-    """The series hold every `modelled` point; the statistics only the `kept` ones."""
+    """Return the statistics and tables of laser residuals: overall, by subset, by station and by
+    pass.
+
+    The series hold every `modelled` point, and the statistics only the `kept` ones.
+    """
     time_gps, station = points.time_gps[modelled], points.station[modelled]
     residual_m, kept = fit.residual_m[modelled], kept[modelled]
     codes, first, group = np.unique(station, return_index=True, return_inverse=True)

@@ -64,7 +64,10 @@ def _nominal_laws(
     measured: Floats,
     evidence: Evidence,
 ) -> dict[str, Floats]:
-    """The leader of a pair flies backward. If nothing tells which leads, both are possible."""
+    """Return the possible nominal attitudes at the laser points, under their descriptions.
+
+    The leader of a pair flies backward. If nothing tells which one leads, both are possible.
+    """
     spacecraft, (position_m, velocity_m_s) = evidence.spacecraft[name], state
     forward, backward = (
         {
@@ -93,7 +96,10 @@ def _nominal_laws(
 
 
 def reflector_m(name: str, evidence: Evidence) -> Floats | None:
-    """A VSL1B file overrides the catalogue, but not the user's own definition."""
+    """Return the reflector's body-frame offset from the centre of mass, or None if it is unknown.
+
+    A VSL1B file overrides the catalogue, but not the user's own definition.
+    """
     spacecraft, fleet = evidence.spacecraft[name], evidence.fleet
     if not fleet.is_user_defined(name) or spacecraft.reflector_m is None:
         for file in latest_first(evidence.files.reflector_offsets):

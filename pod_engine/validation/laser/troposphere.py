@@ -18,7 +18,7 @@ _MAPPING = np.array(
 
 @dataclass(frozen=True)
 class Air:
-    """One value for each range."""
+    """The place and weather of the station, and the laser's wavelength, for each range."""
 
     latitude_rad: Floats
     height_m: Floats
@@ -28,13 +28,13 @@ class Air:
     wavelength_um: Floats
 
     def vapour_hpa(self) -> Floats:
-        """The water vapour's pressure, by the Magnus formula as Marini and Murray give it."""
+        """Return the vapour pressure, by the Magnus formula as Marini and Murray give it."""
         celsius = self.temperature_k - 273.15
         return 0.0611 * self.humidity_percent * 10.0 ** (7.5 * celsius / (237.3 + celsius))
 
 
 def mendes_pavlis_m(air: Air, elevation_rad: Floats) -> Floats:
-    """IERS Conventions 2010, section 9.1."""
+    """Return the one-way optical delay by Mendes and Pavlis (IERS Conventions 2010, 9.1)."""
     wave = air.wavelength_um**-2
     dry = 19990.975 * (238.0185 + wave) / (238.0185 - wave) ** 2
     dry = 0.01 * 0.99995995 * (dry + 579.55174 * (57.362 + wave) / (57.362 - wave) ** 2)
@@ -50,7 +50,7 @@ def mendes_pavlis_m(air: Air, elevation_rad: Floats) -> Floats:
 
 
 def marini_murray_m(air: Air, elevation_rad: Floats) -> Floats:
-    """Marini and Murray (1973), the standard until 2006."""
+    """Return the one-way optical delay by Marini and Murray (1973), the standard until 2006."""
     pressure, kelvin, cosine = air.pressure_hpa, air.temperature_k, np.cos(2 * air.latitude_rad)
     k = 1.163 - 0.00968 * cosine - 0.00104 * kelvin + 0.00001435 * pressure
     a = 0.002357 * pressure + 0.000141 * air.vapour_hpa()

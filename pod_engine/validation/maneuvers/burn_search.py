@@ -27,12 +27,12 @@ class Burn:
 
     @property
     def known_duration_s(self) -> float:
-        """Zero for a burn too short to time."""
+        """The burn's duration, or zero for one too short to time."""
         return float(np.nan_to_num(self.duration_s))
 
 
 def velocity_steps_m_s(fall: FreeFall) -> tuple[Floats, Floats]:
-    """At each instant: the velocity after it less that before, radial, along and cross.
+    """Return at each instant the velocity after it less that before: radial, along and cross.
 
     The steady part, which is mostly drag, is taken out and returned as an acceleration.
     """
@@ -50,12 +50,15 @@ def velocity_steps_m_s(fall: FreeFall) -> tuple[Floats, Floats]:
 
 
 def step_noise_m_s(steps_m_s: Floats) -> Floats:
-    """By axis. The lower quartile is noise even if burns fill half of the arc."""
+    """Return the noise of the velocity steps on each axis, from their lower quartile.
+
+    That is noise even if burns fill half of the arc.
+    """
     return np.asarray(np.nanquantile(np.abs(steps_m_s), 0.25, axis=0) / 0.319)
 
 
 def _robust_slopes(values: Floats) -> Floats:
-    """Per step, in each window: the median slope of pairs at least a third of it apart."""
+    """Return each window's slope per step: the median over pairs at least a third of it apart."""
     windows = np.lib.stride_tricks.sliding_window_view(values, _WINDOW + 1, axis=0)
     first, second = np.triu_indices(_WINDOW + 1, _WINDOW // 3)
     slopes = np.sort((windows[..., second] - windows[..., first]) / (second - first))
@@ -92,7 +95,10 @@ def find_burns(fall: FreeFall, steps_m_s: Floats, smallest_m_s: float) -> list[B
 
 
 def _lasts(burn: Burn, steps_m_s: Floats, axes: Floats) -> bool:
-    """A burn's velocity stays. That of an error in the positions comes back within minutes."""
+    """Return whether a velocity change stays, as a burn's does.
+
+    That of a position error soon comes back.
+    """
     total_m_s = np.nansum(rotate_back(axes, steps_m_s), axis=0) / _WINDOW
     return bool(
         dot(axes[len(axes) // 2] @ total_m_s, unit(burn.change_m_s)) > norm(burn.change_m_s) / 2
@@ -100,7 +106,11 @@ def _lasts(burn: Burn, steps_m_s: Floats, axes: Floats) -> bool:
 
 
 def _fit_burn(fall: FreeFall, rows: slice) -> Burn | None:
-    """Search for the start and the end on ever finer grids; the rest of the model is linear."""
+    """Return the constant thrust that best explains the departure from free fall in these rows, or
+    None.
+
+    Its start and end are searched on ever finer grids. The rest of the model is linear.
+    """
     departure_m, axes = fall.departure_m[rows], fall.axes(rows)
     time_s: Floats = np.arange(len(departure_m), dtype=np.float64) * fall.step_s
     known = np.isfinite(departure_m[:, 0])
@@ -135,7 +145,7 @@ def _fit_burn(fall: FreeFall, rows: slice) -> Burn | None:
 def _fit_thrusts(
     spans_s: Floats, time_s: Floats, axes: Floats, departure_m: Floats, used: Flags
 ) -> tuple[Floats, Floats]:
-    """For each start and end: the best velocity change, and each position's residual."""
+    """Return for each trial start and end the best velocity change, and the residuals."""
     step_s = time_s[1]
     start_s = spans_s[:, :1]
     end_s = np.maximum(spans_s[:, 1:], start_s + 0.01)

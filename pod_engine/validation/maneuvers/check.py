@@ -39,7 +39,9 @@ class Maneuver(Burn):
 def maneuvers(
     orbit: Orbit, evidence: Evidence, settings: ManeuverSettings
 ) -> tuple[Times, Findings]:
-    """The spans of the subset `maneuver`, as rows of start and end, and the findings."""
+    """Return a satellite's maneuvers: a row of start and end for the subset `maneuver`, and the
+    findings.
+    """
     name, findings = orbit.satellite, Findings()
     findings.diagnostics += _unused_names_diagnostics(orbit, evidence, settings)
     told = _logged(name, evidence) + _named(name, evidence, settings)
@@ -110,7 +112,10 @@ def declared_burns(name: str, evidence: Evidence, settings: ManeuverSettings) ->
 def _displacement_diagnostics(
     name: str, fall: FreeFall, steps_m_s: Floats, steady_m_s2: Floats
 ) -> list[Diagnostic]:
-    """A point beside the centre of mass needs a steady push to stay there (Hill's equations)."""
+    """Return a doubt if the orbit moves like a point beside the centre of mass.
+
+    Such a point needs a steady push to stay there (Hill's equations).
+    """
     searched = int(np.isfinite(steps_m_s[:, 0]).sum())
     if not steady_m_s2.any():
         return []
@@ -134,7 +139,10 @@ def _displacement_diagnostics(
 
 
 def _logged(name: str, evidence: Evidence) -> list[Maneuver]:
-    """Firings of the orbit thrusters. The attitude thrusters fire hundreds of times a day."""
+    """Return the burns in a satellite's maneuver logs, and the firings of its orbit thrusters.
+
+    Its attitude thrusters fire hundreds of times a day, and are left out.
+    """
     found = []
     for file in evidence.files.thrusters:
         log = file.content
@@ -185,7 +193,10 @@ def _overlaps(one: Burn, start: np.datetime64, end: np.datetime64, slack_s: floa
 
 
 def _merged(reports: list[Maneuver]) -> list[Maneuver]:
-    """One entry for each burn. Its times are the first source's: logs come first."""
+    """Return one entry for each burn that several sources report.
+
+    A log's times come before the others'.
+    """
     groups: list[list[Maneuver]] = []
     for one in sorted(reports, key=lambda one: one.start_gps):
         start = one.start_gps
@@ -220,7 +231,9 @@ def _merged(reports: list[Maneuver]) -> list[Maneuver]:
 
 
 def _indicators(name: str, fall: FreeFall, steps_m_s: Floats) -> list[Series]:
-    """The step in the mean semi-major axis, and the hourly eccentricity of Yang et al. (2022)."""
+    """Return the series of velocity steps with the semi-major axis's, and Yang et al.'s hourly
+    eccentricity.
+    """
     position_m, velocity_m_s = fall.position_m, fall.velocity_m_s
     speed2 = dot(velocity_m_s, velocity_m_s)
     axis_m = np.nanmean(1 / (2 / norm(position_m) - speed2 / EARTH_GM_M3_S2))

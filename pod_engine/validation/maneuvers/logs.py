@@ -7,7 +7,10 @@ from pod_engine.spacecraft.fleet import Fleet
 
 
 def logs_of(name: str, files: Files, fleet: Fleet) -> Kind[ManeuverLog]:
-    """A satellite that is defined nowhere matches by its letters and digits: SPOT-5 is SPOT5."""
+    """Return a satellite's maneuver logs.
+
+    An undefined one matches by letters and digits: SPOT-5 is SPOT5.
+    """
     return [
         file
         for file in distinct(files.maneuver_logs)

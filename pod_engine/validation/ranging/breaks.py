@@ -15,7 +15,7 @@ _LONGEST_FAULT = 12
 
 
 def find_faults(time_s: Floats, range_m: Floats) -> tuple[Flags, Flags]:
-    """In one unbroken run: the values that begin a new constant, and the gross errors."""
+    """Return which ranges of one unbroken run begin a new constant, and which are gross errors."""
     count = len(time_s)
     jump, outlier = np.zeros((2, count), bool)
     if count <= 2 * _SIDE:
@@ -53,7 +53,9 @@ def find_faults(time_s: Floats, range_m: Floats) -> tuple[Flags, Flags]:
 def _misses(
     time_s: Floats, range_m: Floats, known: np.ndarray, rows: np.ndarray, noise: float
 ) -> tuple[Floats, Flags]:
-    """By how much the rows miss the cubic through the `known` ones, and whether that is notable."""
+    """Return by how much the rows miss the cubic through the `known` ones, and whether that is
+    notable.
+    """
     elapsed_s, change_m = time_s - time_s[known[0]], range_m - range_m[known[0]]
     cubic = np.polyfit(elapsed_s[known], change_m[known], _SIDE - 1)
     miss_m = change_m[rows] - np.polyval(cubic, elapsed_s[rows])

@@ -18,11 +18,15 @@ _SHORTEST_SEGMENT = 3  # a constant fitted to fewer values would hide their erro
 
 
 def check_name(ranging: Ranging, every: Sequence[Ranging], used: Collection[str]) -> str:
-    """`ranging` for the pair's instrument that the solution did not use; else its own name."""
+    """Return the name of an instrument's check, such as `ranging-lri`.
+
+    It is plain `ranging` for the pair's main instrument, which is one that the solution did not
+    use.
+    """
     instruments = [other.instrument for other in every if other.satellites == ranging.satellites]
     main = min(instruments, key=lambda name: (name in used, _PREFERENCE.index(name)))
-    own = "csv" if ranging.instrument == "range" else ranging.instrument.lower()
-    return "ranging" if ranging.instrument == main else f"ranging-{own}"
+    suffix = "csv" if ranging.instrument == "range" else ranging.instrument.lower()
+    return "ranging" if ranging.instrument == main else f"ranging-{suffix}"
 
 
 def compare_with_ranging(
@@ -32,7 +36,10 @@ def compare_with_ranging(
     subsets_at: Callable[[Times], dict[str, Flags]],
     independent: bool,
 ) -> Findings:
-    """Residuals at the orbits' epochs, less one constant for each segment. None is edited out."""
+    """Return a ranging check: measured less computed range at the orbits' epochs, and its rate.
+
+    One constant is taken out of each segment, and no residual is edited out.
+    """
     subject = "/".join(ranging.satellites)
     first, second = (orbits[name] for name in ranging.satellites)
     time_gps, measured, segment = _at_orbit_epochs(ranging, first.time_gps)
@@ -47,7 +54,7 @@ def compare_with_ranging(
     bias_m = np.bincount(segment, np.where(known, range_m, 0.0)) / np.maximum(counts, 1)
     range_m = np.where(known, range_m - bias_m[segment], np.nan)
 
-    apart_m_s = _own_velocity_m_s(second, time_gps) - _own_velocity_m_s(first, time_gps)
+    apart_m_s = _stated_velocity_m_s(second, time_gps) - _stated_velocity_m_s(first, time_gps)
     rate_m_s = np.where(known, measured[:, 1] - dot(unit(apart_m), apart_m_s), np.nan)
     if np.isnan(rate_m_s).all():
         rate_m_s = _differenced(time_gps, range_m, segment)
@@ -86,18 +93,21 @@ def compare_with_ranging(
 
 
 def _at_orbit_epochs(ranging: Ranging, epochs_gps: Times) -> tuple[Times, Floats, Integers]:
-    """Range, rate and segment. If the epochs differ, the smooth range is interpolated."""
-    own_gps = ranging.time_gps
+    """Return the times, the ranges with their rates, and the segments at an orbit's epochs.
+
+    If the epochs differ from the ranges' own, the smooth range is interpolated.
+    """
+    ranged_gps = ranging.time_gps
     measured = np.column_stack([ranging.range_m, ranging.range_rate_m_s])
-    inside = ((own_gps >= epochs_gps[0]) & (own_gps <= epochs_gps[-1])).sum()
-    epochs_gps = epochs_gps[(epochs_gps >= own_gps[0]) & (epochs_gps <= own_gps[-1])]
-    rows, shared = rows_of(own_gps, epochs_gps)
+    inside = ((ranged_gps >= epochs_gps[0]) & (ranged_gps <= epochs_gps[-1])).sum()
+    epochs_gps = epochs_gps[(epochs_gps >= ranged_gps[0]) & (epochs_gps <= ranged_gps[-1])]
+    rows, shared = rows_of(ranged_gps, epochs_gps)
     if 2 * shared.sum() >= min(inside, len(epochs_gps)):
         return epochs_gps[shared], measured[rows[shared]], ranging.segment[rows[shared]]
     # Moving the segments apart in time keeps the interpolation within each.
-    step_s, segment = typical_step_s(own_gps), ranging.segment[rows]
-    sample_s = seconds_since(own_gps, own_gps[0]) + 10 * step_s * ranging.segment
-    query_s = seconds_since(epochs_gps, own_gps[0]) + 10 * step_s * segment
+    step_s, segment = typical_step_s(ranged_gps), ranging.segment[rows]
+    sample_s = seconds_since(ranged_gps, ranged_gps[0]) + 10 * step_s * ranging.segment
+    query_s = seconds_since(epochs_gps, ranged_gps[0]) + 10 * step_s * segment
     columns = [
         interpolate(sample_s, column[:, None], query_s, points=6, max_step_s=3.5 * step_s)[0]
         for column in measured.T
@@ -105,14 +115,16 @@ def _at_orbit_epochs(ranging: Ranging, epochs_gps: Times) -> tuple[Times, Floats
     return epochs_gps, np.hstack(columns), segment
 
 
-def _own_velocity_m_s(orbit: Orbit, time_gps: Times) -> Floats:
+def _stated_velocity_m_s(orbit: Orbit, time_gps: Times) -> Floats:
     if orbit.velocity_m_s is None:
         return np.full((len(time_gps), 3), np.nan)
     return states_at(Orbit("", orbit.time_gps, orbit.velocity_m_s), time_gps)[0]
 
 
 def _differenced(time_gps: Times, range_m: Floats, segment: Integers) -> Floats:
-    """The residual's rate from one epoch to the next, where there are no velocities or rates."""
+    """Return the residual's rate from one epoch to the next, for orbits or ranges that have no
+    rates.
+    """
     step_s = seconds_since(time_gps[1:], time_gps[:-1])
     adjacent = (np.diff(segment) == 0) & (step_s < 1.5 * typical_step_s(time_gps))
     return np.asarray(np.r_[np.where(adjacent, np.diff(range_m) / step_s, np.nan), np.nan])

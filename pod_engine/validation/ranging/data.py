@@ -36,9 +36,9 @@ def select_ranging(
     *,
     screened: bool = True,
 ) -> list[Ranging]:
-    """The ranges between any two of `names`, which are sorted within a pair.
+    """Return the ranges between any two of `names`, by pair and instrument.
 
-    A file that names no pair belongs to the only pair. What is left out is added to `warnings`.
+    A file that names no pair belongs to the only pair. What is left out is added to `diagnostics`.
     Screening for jumps and outliers looks ahead in time.
     """
     groups: dict[tuple[str, str, str], list[tuple[str, RangeSeries]]] = {}
@@ -73,7 +73,10 @@ def _merged(
     parts: Sequence[tuple[str, RangeSeries]],
     screened: bool,
 ) -> Ranging:
-    """Where files overlap, the earlier is used to its end: their constants may differ."""
+    """Return one pair's ranges from several files, cut into segments and without gross errors.
+
+    Where files overlap, the earlier is used to its end, since their constants may differ.
+    """
     columns = []
     reached = parts[0][1].time_gps[0] - np.timedelta64(1, "s")
     for _, part in parts:

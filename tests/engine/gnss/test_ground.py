@@ -72,7 +72,7 @@ def test_cnes_fixes_gps_and_no_galileo_pass_with_antennas_that_are_not_its_own(c
     wide, narrow = shares(passes, GALILEO)
     assert wide >= 0.85  # the rest are on E5b, for which CNES has no bias
     assert narrow == 0
-    assert any("do not make the narrow lanes whole for Galileo" in text for text in warnings)
+    assert any("do not make the narrow lanes integers for Galileo" in text for text in warnings)
 
 
 def test_galileos_narrow_lanes_are_whole_apart_from_each_satellites_antenna(cnes):

@@ -1,4 +1,4 @@
-"""Repairs a receiver's phases and time tags, step by step as their errors become known."""
+"""Corrects a receiver's phases and time tags, step by step as their errors become known."""
 
 from dataclasses import replace
 
@@ -28,8 +28,8 @@ _FEWEST_PROBED = 50
 _SHORTEST_STRETCH_S = 300.0  # a shorter one's error cannot be measured to microseconds
 
 
-class Repair:
-    """What is known of the errors. Each `learn_` method says whether it found more."""
+class Corrections:
+    """The errors found so far in one receiver's time tags and phase clock, and their correction."""
 
     def __init__(self, original: Receiver) -> None:
         self._original, self._unit_notes = phases_in_metres(original)
@@ -42,10 +42,14 @@ class Repair:
         self.phase_noise_m: float | None = None
         self.unconfirmed: UnconfirmedTags | None = None
 
-    def learn_from_code(
+    def detect_in_code(
         self, tracks: Tracks, transmitters: Transmitters, points: SinglePoints
     ) -> bool:
-        """Errors from some milliseconds to minutes, which leave an epoch without a position."""
+        """Add tag errors of milliseconds to minutes that the pseudoranges show, and return whether
+        there were any.
+
+        Such errors leave an epoch without a single-point position.
+        """
         failed = tag_errors.solve_with_time(tracks, transmitters, np.isnan(points.clock_m))
         if not (np.abs(failed.late_s) > np.maximum(6 * failed.sigma_s, _CODE_STEP_S)).any():
             return False
@@ -65,8 +69,10 @@ class Repair:
         self._add(late_s, breaks, stray)
         return True
 
-    def learn_from_phase(self, data: Measurements, transmitters: Transmitters) -> bool:
-        """Errors from some microseconds up."""
+    def detect_in_phase(self, data: Measurements, transmitters: Transmitters) -> bool:
+        """Add tag errors of microseconds, or a drift of the phase's clock, and return whether there
+        were any.
+        """
         steps_s, self._jitter_s = tag_errors.steps_s(data)
         blind, steps_s = np.isnan(steps_s), np.nan_to_num(steps_s)
         if self._probed:  # the transmitters' motion has already judged the steps found so far
@@ -98,7 +104,9 @@ class Repair:
         return drifts
 
     def receiver(self) -> Receiver:
-        """With the tags as they should have been, and without the epochs that cannot be mended."""
+        """Return the receiver with corrected tags and phases, less the epochs that cannot be
+        corrected.
+        """
         original, kept = self._original, self._kept
         if self._phase_clock_m.any():
             original = on_the_code_clock(original, self._phase_clock_m)
@@ -115,7 +123,7 @@ class Repair:
         )
 
     def diagnostics(self) -> list[Diagnostic]:
-        """What was repaired, and what could not be."""
+        """Return a diagnostic for each thing that was corrected, or that could not be."""
         name, late_s = self._original.name, self._late_s[self._kept]
         diagnostics = self._unit_notes + self._phase_clock_notes()
         moved = np.abs(late_s) >= tag_errors.SMALLEST_S
@@ -203,7 +211,10 @@ class Repair:
         stray: Flags | bool = False,
         leeway_s: Floats | float = 0.0,
     ) -> None:
-        """The arguments are for the epochs still kept."""
+        """Add to the tags' errors, and leave out strays and short stretches.
+
+        The arrays are for the epochs still kept.
+        """
         rows = np.flatnonzero(self._kept)
         self._late_s[rows] += late_s
         self._breaks[rows] |= breaks
@@ -212,10 +223,10 @@ class Repair:
         longest_s = max(np.ptp(time_s[part]) for part in parts)
         near_s = np.maximum(leeway_s, np.full(len(rows), tag_errors.SMALLEST_S))
         for part in parts:
-            own_s = self._late_s[rows[part]]
+            stretch_s = self._late_s[rows[part]]
             # Mistakes in a receiver's software come in whole milliseconds.
-            whole_s = round(float(np.median(own_s)), 3)
-            if (np.abs(own_s - whole_s) < near_s[part]).all():
+            whole_s = round(float(np.median(stretch_s)), 3)
+            if (np.abs(stretch_s - whole_s) < near_s[part]).all():
                 self._late_s[rows[part]] = whole_s
             self._kept[rows[part]] = np.ptp(time_s[part]) >= min(_SHORTEST_STRETCH_S, longest_s)
         self._kept[rows] &= ~np.asarray(stray)
@@ -229,7 +240,10 @@ class Repair:
 
 
 def _level_or_line(time_s: Floats, late_s: Floats, noise_s: float) -> Floats:
-    """Zero where that would do: the phase is the better judge of a small error."""
+    """Return a stretch's tag errors as a constant or a line, or as zero if that fits too.
+
+    The phase is the better judge of a small error.
+    """
     level_s = float(np.median(late_s))
     if len(time_s) > 10:
         line_s = np.polyval(np.polyfit(time_s, late_s, 1), time_s)
