@@ -133,7 +133,7 @@ def arc_equations(
                 for one, adjustment in zip(every, fixed, strict=True)
             ]
         solved = every[0]
-        (receiver,), data = solved.fit.receivers, arc.measurements
+        (fit,), data = solved.fit.receivers, arc.measurements
         offset_m, offset_weight = np.zeros((2, 3))
         for axis, column in solved.adjustment.antenna_columns.items():
             offset_m[ANTENNA_AXES.index(axis)] = solved.fit.estimate.values[column]
@@ -141,10 +141,10 @@ def arc_equations(
 
     with inputs.progress.stage("Map equations", 0.8):
         share = min(typical_step_s(data.tracks.epoch_tags) / _INDEPENDENT_S, 1.0)
-        mapped = _less_partner(receiver, every[1].fit.receivers[0]) if others else receiver
+        mapped = _less_partner(fit, every[1].fit.receivers[0]) if others else fit
         phase = _phase_equations(solved, mapped, share)
-        code = _code_equations(receiver).scaled(share * CODE_CAUTION**2)
-    findings = fit_findings(arc, receiver.phase_residual_m, receiver.code_residual_m)
+        code = _code_equations(fit).scaled(share * CODE_CAUTION**2)
+    findings = fit_findings(arc, fit.phase_residual_m, fit.code_residual_m)
     _, adaptations = bounded_orbit(dynamic_orbits(inputs, solved)[0], solved, 0, model)
     findings.diagnostics += [*model.diagnostics, *adaptations]
     return ArcEquations(phase, code, offset_m, offset_weight), findings
