@@ -7,9 +7,11 @@ from pod_engine.earth.time import DAY_S
 from pod_engine.gnss.settings import (
     Constellations,
     ElevationWeighting,
+    RecordingSettings,
     ScreeningSettings,
     WeightSettings,
     constellations_setting,
+    recordings_setting,
 )
 from pod_engine.settings import Settings, group, setting
 
@@ -55,6 +57,7 @@ class ObservationSettings(Settings):
     constellations: Constellations = constellations_setting()
     screening: ScreeningSettings = group(ScreeningSettings, "Screening")
     weights: NoiseSettings = group(NoiseSettings, "Observation weights")
+    recordings: RecordingSettings = recordings_setting()
 
 
 def use_ranging_setting() -> Any:

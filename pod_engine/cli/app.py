@@ -324,11 +324,17 @@ def fetch(
     also: Annotated[
         list[str] | None, typer.Option(metavar="PRODUCT", help="A further product, such as aod1b.")
     ] = None,
+    real_time: Annotated[
+        bool,
+        typer.Option(
+            "--real-time", help="CNES's real-time GNSS products, in place of the final ones."
+        ),
+    ] = False,
 ) -> None:
     """Download what a mission's days need from the public archives."""
     from pod_engine.cli.fetch import fetch_into
 
-    fetch_into(out, mission, days, archives, also or ())
+    fetch_into(out, mission, days, archives, also or (), real_time)
 
 
 @app.command()

@@ -16,14 +16,19 @@ from pod_engine.runs.output import check_writable
 
 
 def fetch_into(
-    folder: Path, mission: str, days: str, archives_file: Path | None, also: Sequence[str] = ()
+    folder: Path,
+    mission: str,
+    days: str,
+    archives_file: Path | None,
+    also: Sequence[str] = (),
+    real_time: bool = False,
 ) -> None:
     """Download a mission's days into a folder, and print what became of each file.
 
     A required file that is missing raises InputError, after all else has been fetched.
     """
     archives = load_archives(archives_file)
-    plan = plan_fetch(archives, mission, *parse_days(days), also=also)
+    plan = plan_fetch(archives, mission, *parse_days(days), also=also, real_time=real_time)
     check_writable(folder)
     lines = ProgressLines()
     outcomes = list(

@@ -12,6 +12,7 @@ from pod_engine.arrays import Floats, Times
 
 SECOND = np.timedelta64(1_000_000_000, "ns")
 DAY_S = 86_400.0
+WEEK_S = 7 * DAY_S
 GPS_ORIGIN = np.datetime64("1980-01-06T00:00:00", "ns")
 J2000 = np.datetime64("2000-01-01T12:00:00", "ns")
 MJD_ORIGIN = np.datetime64("1858-11-17T00:00:00", "ns")

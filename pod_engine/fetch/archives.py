@@ -123,6 +123,8 @@ class ArchivedProduct(Settings):
     adjacent_days: bool = False
     every_mission: bool = False
     enabled: bool = True
+    real_time: bool = False
+    """It is fetched when real-time products are asked for."""
     rapid_for: str = ""
     """The final product whose place this one takes on a day for which that is not there yet."""
     replaces: tuple[str, ...] = ()

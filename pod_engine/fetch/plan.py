@@ -62,8 +62,12 @@ def plan_fetch(
     last: date,
     most_days: int = MOST_DAYS,
     also: Sequence[str] = (),
+    real_time: bool = False,
 ) -> list[Wanted]:
-    """Return the downloads for a mission or one satellite, each once, product by product."""
+    """Return the downloads for a mission or one satellite, each once, product by product.
+
+    With `real_time`, a real-time service's GNSS products take the place of the final ones.
+    """
     mission, satellites = _find_mission(archives, name)
     _check_days(mission, first, last, most_days)
     days = [first + index * _DAY for index in range((last - first).days + 1)]
@@ -73,7 +77,10 @@ def plan_fetch(
             raise InputError(
                 f"There is no product {key[:40]!r}. Choose from {', '.join(archives.products)}."
             )
-    keys = (*mission.products, *common, *also)
+    streamed = [
+        key for key, product in archives.products.items() if product.real_time and real_time
+    ]
+    keys = (*mission.products, *common, *streamed, *also)
     replaced = {
         other
         for key in keys
@@ -93,7 +100,7 @@ def rapid_stand_ins(archives: Archives, missing: Sequence[Wanted]) -> list[Wante
         Wanted(product, final.day, "", paths, final.required and product.required)
         for final in missing
         for product in archives.products.values()
-        if product.enabled
+        if product.enabled and not final.product.real_time
         if archives.products.get(product.rapid_for) == final.product
         or product.rapid_for in final.product.replaces
         if (

@@ -1,7 +1,7 @@
 """What the readers return for GNSS files, and the record that describes any input file."""
 
 from dataclasses import dataclass, field, replace
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -40,6 +40,8 @@ class Observations:
     antenna_boresight: Vector | None = None
     half_cycle: dict[str, Flags] = field(default_factory=dict)
     """For a phase signal that has such records: the ambiguity may be half a cycle off."""
+    named_by_file: bool = False
+    """Its format names no receiver, so the marker comes from the file's name."""
 
     @property
     def prn(self) -> Integers:
@@ -137,6 +139,12 @@ class InputFile(Generic[Content]):
     agency: str = ""
     simulated: bool = False
     diagnostics: tuple[Diagnostic, ...] = ()
+    also: "tuple[InputFile[Any], ...]" = ()
+    """What else it holds. A recording of corrections, for one, may have ephemerides too."""
+    week_step: int = 0
+    """For a recording that does not state its GPS week: by what multiple of weeks it may be off."""
+    week_is_known: bool = True
+    """False until a setting, the file's name or another file has settled that."""
 
     def __repr__(self) -> str:
         count = len(self.satellites)

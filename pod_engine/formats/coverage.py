@@ -14,6 +14,7 @@ from pod_engine.formats.gnss.bias_sinex import SignalBiases
 from pod_engine.formats.gnss.orbex import TransmitterAttitude
 from pod_engine.formats.gnss.wide_lane import WideLaneBiases
 from pod_engine.formats.rinex.navigation import BroadcastEphemerides
+from pod_engine.formats.rtcm.corrections import Corrections
 from pod_engine.formats.tracking import LaserPass, LaserRanges, RangeSeries
 from pod_engine.spacecraft.catalogue import find_spacecraft
 
@@ -55,6 +56,8 @@ def coverage(content: object) -> tuple[list[str], Times]:
             return _by_transmitter(content.time_gps, content.quaternion[..., 0])
         case BroadcastEphemerides():
             return _names(content.transmitter), content.time_gps
+        case Corrections():
+            return _names(content.transmitters), content.time_gps
         case GravityField(monthly=True, data_span=(first, last)):
             return [], np.array([first, last])
         case OrientationTable():

@@ -30,6 +30,8 @@ from pod_engine.formats.laser.data_handling import Handling
 from pod_engine.formats.laser.sinex import Stations
 from pod_engine.formats.orbits.frames import CELESTIAL, celestial, crust_fixed
 from pod_engine.formats.rinex.navigation import BroadcastEphemerides
+from pod_engine.formats.rtcm.corrections import Corrections
+from pod_engine.formats.rtcm.weeks import require_week
 from pod_engine.formats.tracking import LaserRanges, ManeuverLog, RangeSeries, ThrusterFirings
 from pod_engine.spacecraft.antenna import Antenna
 from pod_engine.spacecraft.attitude import AttitudeSeries
@@ -50,6 +52,8 @@ class Files:
         Earth orientation among the files `beside` them also serves to change frames.
         """
         self._all, self._beside = list(files), beside
+        for file in self._all:
+            require_week(file)
         self.observations: Kind[Observations] = self._of("observations")
         self.antenna_offsets: Kind[AntennaOffsets] = self._of("antenna-offsets")
         self.reflector_offsets: Kind[ReflectorOffset] = self._of("reflector-offset")
@@ -58,6 +62,7 @@ class Files:
 
         self.clocks: Kind[ClockProduct] = self._of("clock")
         self.navigation: Kind[BroadcastEphemerides] = self._of("navigation")
+        self.corrections: Kind[Corrections] = self._of("corrections")
         self.antennas: Kind[list[Antenna]] = self._of("antenna")
         self.signal_biases: Kind[SignalBiases] = self._of("signal-bias")
         self.code_biases: Kind[CodeBiases] = self._of("code-bias")
@@ -123,7 +128,8 @@ class Files:
         return Files((file for file in self if file.sha256 not in taken), self._beside)
 
     def _of(self, *kinds: str) -> Kind[Any]:
-        return [file for file in self._all if file.kind in kinds and file.content is not None]
+        parts = (part for file in self._all for part in (file, *file.also))
+        return [part for part in parts if part.kind in kinds and part.content is not None]
 
 
 def distinct(files: Iterable[InputFile[Content]]) -> Kind[Content]:

@@ -62,7 +62,7 @@ def with_owners(file: InputFile[Any], owners: Owners) -> InputFile[Any]:
         raise InputError(f"it is of one satellite, not of {' and '.join(owners)}.", file.path)
     fleet = Fleet(simulated=file.simulated)
     names = tuple(map(fleet.name, owners))
-    named_by_file = isinstance(file.content, OrbitProduct) and file.content.named_by_file
+    named_by_file = getattr(file.content, "named_by_file", False)
     stated = [] if named_by_file else [name for name in file.satellites if fleet.find(name)]
     diagnostics = file.diagnostics
     if not set(stated) <= set(names):
@@ -74,7 +74,7 @@ def with_owners(file: InputFile[Any], owners: Owners) -> InputFile[Any]:
 def _renamed(content: object, name: str) -> object:
     match content:
         case Observations():
-            return replace(content, marker=name)
+            return replace(content, marker=name, named_by_file=False)
         case AttitudeSeries() | ThrusterFirings() | ManeuverLog():
             return replace(content, satellite=name)
         case OrbitProduct() if len(content.orbits) == 1:

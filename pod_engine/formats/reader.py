@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,8 @@ from pod_engine.formats.orbits.csv_series import near_miss
 from pod_engine.formats.orbits.in_memory import orbit_as_file
 from pod_engine.formats.owners import GNSS_ID, Owners, owned_path, split_owners, with_owners
 from pod_engine.formats.recognition import recognise
+from pod_engine.formats.rtcm.recording import Recording
+from pod_engine.formats.rtcm.weeks import dated_by_name, later, with_weeks
 from pod_engine.formats.text import unix_compress
 from pod_engine.formats.text.epochs import first_of_each
 from pod_engine.formats.text.source import AtLine, NotWantedError, Source
@@ -67,13 +70,19 @@ class Reader:
         self._known: dict[str, tuple[str, list[InputFile[Any]]]] = {}
 
     def read(
-        self, paths: Sequence[str | Path | Orbit], wanted: Wanted | None = None
+        self,
+        paths: Sequence[str | Path | Orbit],
+        wanted: Wanted | None = None,
+        day: date | None = None,
     ) -> list[InputFile[Any]]:
-        """Read files, folders and bundles as `read_paths` does, keeping them for the next call."""
+        """Read files, folders and bundles as `read_paths` does, keeping them for the next call.
+
+        `day` is a date within the RTCM recordings that do not state their week.
+        """
         files = list_files([path for path in paths if not isinstance(path, Orbit)])
         groups = map_concurrently(lambda path: self._read(path, wanted, files[path]), list(files))
         held = [orbit_as_file(orbit) for orbit in paths if isinstance(orbit, Orbit)]
-        return [*(file for group in groups for file in group), *held]
+        return with_weeks([*(file for group in groups for file in group), *held], day)
 
     def keep_only(self, paths: Sequence[str | Path]) -> None:
         """Free the memory of every file that was read, except these."""
@@ -95,7 +104,7 @@ class Reader:
 
 def read_stored_file(path: Path, named: bool) -> list[InputFile[Any]]:
     """Read one of the files that `list_files` gave, without keeping it in memory."""
-    return Reader()._read(path, None, named)
+    return with_weeks(Reader()._read(path, None, named))
 
 
 def read_bytes(
@@ -240,15 +249,23 @@ def _read_unpacked(
     try:
         with AtLine(source, f"file of kind {format_.kind}"), np.errstate(all="ignore"):
             content = format_.read(source)
-            names, time = coverage(content)
+            if isinstance(content, Recording):
+                return _of_recording(source, sha256, content)
+            return _described(source, sha256, format_.kind, content, simulated)
     except NotWantedError as other:
         satellites = _catalogue_names([other.satellite], simulated)
         return InputFile(file.name, sha256, format_.kind, None, satellites, simulated=simulated)
+
+
+def _described(
+    source: Source, sha256: str, kind: str, content: object, simulated: bool
+) -> InputFile[Any]:
+    names, time = coverage(content)
     time = time[first_of_each(time)]
     return InputFile(
-        path=file.name,
+        path=source.name,
         sha256=sha256,
-        kind="unused" if content is None else format_.kind,
+        kind="unused" if content is None else kind,
         content=content,
         satellites=_catalogue_names(names, simulated),
         start=time[0] if len(time) else None,
@@ -258,6 +275,16 @@ def _read_unpacked(
         simulated=simulated,
         diagnostics=tuple(source.diagnostics),
     )
+
+
+def _of_recording(source: Source, sha256: str, recording: Recording) -> InputFile[Any]:
+    """Return an RTCM file as the first kind of input that it holds, with the others beside it."""
+    first, *others = (
+        _described(source, sha256, kind, later(content, recording.week), recording.simulated)
+        for kind, content in recording.contents.items()
+    )
+    step = recording.week_step
+    return dated_by_name(replace(first, also=tuple(others), week_step=step, week_is_known=not step))
 
 
 def _catalogue_names(names: list[str], simulated: bool) -> tuple[str, ...]:

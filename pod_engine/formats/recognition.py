@@ -24,6 +24,7 @@ from pod_engine.formats.orbits import csv_series, eof, maneuver_log, oem, sp3
 from pod_engine.formats.rinex import clock as rinex_clock
 from pod_engine.formats.rinex import navigation as rinex_navigation
 from pod_engine.formats.rinex import observations as rinex_observations
+from pod_engine.formats.rtcm import bnc_log, recording
 from pod_engine.formats.text.lines import MAX_LINES
 from pod_engine.formats.text.source import Source
 
@@ -83,6 +84,7 @@ def _not_used(what: str) -> Callable[[Source], None]:
 
 
 FORMATS = [
+    Format("recording", recording.is_rtcm, recording.read_rtcm),
     Format("observations", _rinex("O"), rinex_observations.read_observations),
     Format("observations", _starts(r".*CRINEX VERS"), rinex_observations.read_observations),
     Format("clock", _rinex("C"), rinex_clock.read_clock),
@@ -92,6 +94,7 @@ FORMATS = [
     Format("orbit", _starts(oem.TEXT_OPENING), oem.read_oem_text),
     Format("orbit", _xml(oem.XML_ROOT), oem.read_oem_xml),
     Format("orbit", _xml(eof.ROOT, "List_of_OSVs"), eof.read_eof),
+    Format("corrections", _has(bnc_log.BLOCK), bnc_log.read_bnc_log),
     Format("maneuvers", _starts(maneuver_log.OPENING), maneuver_log.read_maneuver_log),
     Format("antenna", _starts(r".*ANTEX VERSION / SYST"), antex.read_antex),
     Format("dealiasing", _has(aod1b.MARK), aod1b.read_aod1b),
@@ -158,6 +161,7 @@ _MOST_LINES: dict[Callable[[Source], object], int] = {
         2_000_000,
     ),
     **dict.fromkeys((oem.read_oem_text, sinex.read_sinex), 5_000_000),
+    bnc_log.read_bnc_log: 20_000_000,
 }
 
 

@@ -5,6 +5,7 @@ _SAME = {
     "COM": "COD",
     "CLS": "GRG",
     "CNE": "GRG",
+    "CNT": "GRG",
     "GRM": "GRG",
     "ESO": "ESA",
     "GBM": "GFZ",

@@ -9,7 +9,7 @@ _FEW = 40  # values in a group, up to which sorting by insertion is faster
 
 
 def rows_of_each(key: Integers) -> dict[int, Integers]:
-    """Return, in order, the rows with each value of a key under 32,768, such as a transmitter."""
+    """Return, in order, the rows with each value of a key under 65,536, such as a transmitter."""
     if len(key) == 0:
         return {}
     order = np.argsort(key.astype(np.int16), kind="stable")

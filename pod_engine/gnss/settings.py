@@ -1,11 +1,13 @@
 """How observations are screened and weighted."""
 
+import datetime
 from typing import Any, Literal
 
 import numpy as np
+from pydantic import field_validator
 
 from pod_engine.arrays import Floats
-from pod_engine.settings import Settings, setting
+from pod_engine.settings import Settings, group, setting
 
 Constellations = Literal["all", "gps", "galileo"]
 
@@ -74,3 +76,37 @@ class WeightSettings(ElevationWeighting):
         ge=0.05,
         le=1000,
     )
+
+
+ReferencePoint = Literal["auto", "antenna", "centre-of-mass"]
+
+
+class RecordingSettings(Settings):
+    """What an RTCM recording leaves unsaid."""
+
+    date: str = setting(
+        "",
+        "A day within the recordings, as 2023-08-17. Empty: from their messages, their names or "
+        "the other inputs",
+        pattern=r"^((19[89]|20\d)\d-\d\d-\d\d)?$",
+    )
+    reference_point: ReferencePoint = setting(
+        "auto",
+        "Of the corrected orbits; auto goes by the mount point's name, or else by their size",
+    )
+
+    @field_validator("date", mode="before")
+    @classmethod
+    def _as_text(cls, value: object) -> str:
+        """TOML gives a date without quotes."""
+        return str(value and datetime.date.fromisoformat(str(value)))
+
+    @property
+    def day(self) -> datetime.date | None:
+        """The date, if one is set."""
+        return datetime.date.fromisoformat(self.date) if self.date else None
+
+
+def recordings_setting() -> Any:
+    """Declare the group `recordings`."""
+    return group(RecordingSettings, "RTCM recordings")

@@ -82,6 +82,8 @@ def locate_transmitters(tracks: Tracks, gnss: GnssProducts, sun_m: Floats) -> Tr
                 first, second = (band_pattern(antenna, band) for band in combination.bands)
                 pattern = combined_pattern(antenna, combination)
                 offset_m[records], calibrated[records] = pattern.offset_m, True
+                if gnss.at_first_band:
+                    offset_m[records] -= first.offset_m
                 between_m[records] = first.offset_m[2] - second.offset_m[2]
                 antennas.append((pattern, records))
             block = antenna.antenna_type

@@ -1,8 +1,15 @@
 """Unpacking and recognising input files, and saying whose they are."""
 
-from pod_engine.formats.contents import ClockProduct, CodeBiases, InputFile, OrbitProduct
+from pod_engine.formats.contents import (
+    ClockProduct,
+    CodeBiases,
+    InputFile,
+    Observations,
+    OrbitProduct,
+)
 from pod_engine.formats.owners import owned_path, satellite_in_file_name
 from pod_engine.formats.reader import read_bytes
+from pod_engine.formats.rtcm.weeks import Span, span_for_dating, with_week
 from pod_engine.formats.text.unix_compress import MAGIC
 from pod_engine.formats.text.unpacking import MAX_FILE_BYTES, Unpacker, is_clutter
 from pod_engine.formats.tracking import RangeSeries
@@ -17,8 +24,10 @@ __all__ = [
     "ClockProduct",
     "CodeBiases",
     "InputFile",
+    "Observations",
     "OrbitProduct",
     "RangeSeries",
+    "Span",
     "Unpacker",
     "agency_code",
     "as_paths",
@@ -26,4 +35,6 @@ __all__ = [
     "owned_path",
     "read_bytes",
     "satellite_in_file_name",
+    "span_for_dating",
+    "with_week",
 ]

@@ -1,7 +1,7 @@
 """From the files that a user gave to the Inputs that a method may see."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from pod_engine.formats.contents import InputFile, Observations
 from pod_engine.formats.files import Files
 from pod_engine.formats.reader import Reader
 from pod_engine.gnss.products.selection import select_products
+from pod_engine.gnss.settings import RecordingSettings
 from pod_engine.progress import Progress
 from pod_engine.runs.choice import Choice
 from pod_engine.spacecraft.fleet import Fleet
@@ -38,6 +39,7 @@ class Selection:
     satellites: Sequence[str] = ()
     start: np.datetime64 | None = None
     end: np.datetime64 | None = None
+    recordings: RecordingSettings = field(default_factory=RecordingSettings)
 
 
 def read_inputs(
@@ -53,14 +55,14 @@ def read_inputs(
     def wanted(name: str) -> bool:
         return not (names and name) or fleet.name(name) in names
 
-    files = Files(reader.read(paths, wanted))
+    files = Files(reader.read(paths, wanted, selection.recordings.day))
     with_attitude = {name for file in files.attitude if file.epochs for name in file.satellites}
     partners = {
         s.partner for s in chosen if s.pointing == "partner" and s.name not in with_attitude
     }
     if (partners - names) & files.observed_names:
         names |= partners
-        return Files(reader.read(paths, wanted))
+        return Files(reader.read(paths, wanted, selection.recordings.day))
     return files
 
 
@@ -90,7 +92,9 @@ def assemble(
                 Diagnostic.caution("satellite-not-solved", f"{cause} It is not solved.")
             )
     names = [name for name in names if name in present]
-    gps = select_products(files, start, end, clocks=clocks)
+    gps = select_products(
+        files, start, end, clocks=clocks, reference_point=selection.recordings.reference_point
+    )
     choice.used_files |= {file.sha256 for file in gps.files}
     choice.diagnostics += gps.diagnostics
 
@@ -173,7 +177,7 @@ def require_observations(choice: Choice, names: Sequence[str]) -> None:
             raise InputError(
                 f"There are no observations of {name} among the inputs, which hold {rest}. "
                 f"Add its RINEX or GPS1B file, or correct {controls().satellites} or the file's "
-                "MARKER NAME."
+                f"MARKER NAME. If a file that names none is its, say so {controls().owner}."
             )
 
 

@@ -102,7 +102,9 @@ def calibrate(
     selection = Selection([satellite], as_instant(start, "The start"), as_instant(end, "The end"))
     with reporting(progress) as stages:
         with stages.stage("Reading the files", 0.0):
-            both = replace(selection, satellites=_needed(satellite, parsed))
+            both = replace(
+                selection, satellites=_needed(satellite, parsed), recordings=parsed.recordings
+            )
             files = read_inputs(as_paths(paths), both, Fleet(spacecraft))
             spans = daily_spans(files, selection, Fleet(spacecraft))
         estimate, first = AntennaEstimate(), None
@@ -134,7 +136,9 @@ def calibrate_arc(
     """Solve one arc with the estimate so far."""
     choice = Choice(files, Fleet(spacecraft))
     with reporting(progress) as stages:
-        inputs = assemble(choice, Selection(_needed(satellite, settings), *span), stages)
+        inputs = assemble(
+            choice, Selection(_needed(satellite, settings), *span, settings.recordings), stages
+        )
         name = choice.fleet.name(satellite)
         receivers = sorted(inputs.receivers, key=lambda each: each.name != name)
         if settings.relative_to and len(receivers) < 2:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
@@ -11,8 +12,9 @@ from pod_engine.earth.time import DAY_S, GPS_ORIGIN, SECOND
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile
 from pod_engine.formats.files import Files, distinct
-from pod_engine.formats.reader import read_paths
+from pod_engine.formats.reader import Reader
 from pod_engine.gnss.products.selection import GnssProducts, select_products
+from pod_engine.gnss.settings import ReferencePoint
 from pod_engine.methods.realtime.orbit_filter import OrbitFilter
 from pod_engine.methods.realtime.settings import FilterSettings
 from pod_engine.runs.arguments import GivenSettings, Paths, as_paths
@@ -23,7 +25,7 @@ from pod_engine.spacecraft.fleet import Fleet
 
 _KEPT = int(DAY_S / 8) * SECOND  # as far back as the interpolation of orbits reaches
 _RECENT = 900 * SECOND  # an outage of the products before this no longer matters
-_PASSING = ("orbit", "clock", "navigation", "gps-attitude", "signal-bias")
+_PASSING = ("orbit", "clock", "navigation", "corrections", "gps-attitude", "signal-bias")
 _NOT_PRODUCTS = ("observations", "attitude", "ranging", "slr", "unused")
 
 
@@ -63,8 +65,9 @@ class RealtimeFilter(OrbitFilter):
         names = list(dict.fromkeys(fleet.name(name) for name in given))
         if not names:
             raise InputError("The filter has no satellite. Name at least one.")
-        self._files = _read(products)
-        start, gps = _select(self._files, GPS_ORIGIN)
+        self._recordings = parsed.recordings
+        self._files = _read(products, self._recordings.day)
+        start, gps = _select(self._files, GPS_ORIGIN, self._recordings.reference_point)
         choice = Choice(self._files, fleet)
         antennas = [choice.antenna(name, "", start) for name in names]
         checked = checked_forces(forces, names, fleet.name)
@@ -74,21 +77,21 @@ class RealtimeFilter(OrbitFilter):
 
     def add_products(self, products: Paths) -> None:
         """Take newly arrived GPS products and Earth models, and forget those that have passed."""
-        given = distinct([*self._files, *_read(products)])
+        given = distinct([*self._files, *_read(products, self._recordings.day)])
         now = np.datetime64(self._memory.time_ns or 0, "ns")
         files = Files(
             file
             for file in given
             if file.kind not in _PASSING or file.end is None or file.end >= now - _KEPT
         )
-        _, gps = _select(files, now - _RECENT)
+        _, gps = _select(files, now - _RECENT, self._recordings.reference_point)
         self._tables.use(gps, earth_models(files))
         self._files = files
         self._warn(gps.diagnostics)
 
 
-def _read(products: Paths) -> Files:
-    files = read_paths(as_paths(products), lambda _: False)
+def _read(products: Paths, day: date | None) -> Files:
+    files = Reader().read(as_paths(products), lambda _: False, day)
     return Files(file for file in files if file.kind not in _NOT_PRODUCTS)
 
 
@@ -96,14 +99,20 @@ def _of_gps(files: Sequence[InputFile[object]]) -> list[InputFile[object]]:
     return [f for f in files if any(name[0] == "G" and name[1:].isdigit() for name in f.satellites)]
 
 
-def _select(files: Files, since: np.datetime64) -> tuple[np.datetime64, GnssProducts]:
+def _select(
+    files: Files, since: np.datetime64, point: ReferencePoint
+) -> tuple[np.datetime64, GnssProducts]:
     """Return the first time both orbit and clock files cover, and the products from then on."""
     kinds: list[Sequence[InputFile[object]]] = [_of_gps(files.orbits), _of_gps(files.clocks)]
     starts, ends = [], []
-    for of_kind in filter(None, kinds if kinds[0] else [_of_gps(files.navigation)]):
+    for of_kind in filter(
+        None, kinds if kinds[0] else [_of_gps(files.corrections or files.navigation)]
+    ):
         starts.append(min(file.start for file in of_kind if file.start is not None))
         ends.append(max(file.end for file in of_kind if file.end is not None))
     if not starts:
         raise InputError("There are no GPS orbits among the products. Add SP3 or navigation files.")
     start = max(*starts, min(since, min(ends) - SECOND))
-    return start, select_products(files, start, max(min(ends), start + SECOND))
+    return start, select_products(
+        files, start, max(min(ends), start + SECOND), reference_point=point
+    )

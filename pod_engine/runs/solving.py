@@ -77,6 +77,8 @@ def solve(
     parsed: Any = parse_settings(chosen.settings, settings)
     names = [satellites] if isinstance(satellites, str) else satellites or ()
     selection = Selection(names, as_instant(start, "The start"), as_instant(end, "The end"))
+    if hasattr(parsed, "recordings"):
+        selection = replace(selection, recordings=parsed.recordings)
     fleet, reader = Fleet(spacecraft), reader or Reader()
     with reporting(progress) as stages:
         with stages.stage("Reading the files", 0.0):

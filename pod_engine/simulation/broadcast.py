@@ -1,19 +1,24 @@
 """Broadcast messages, fitted to the true orbits and clocks after errors of their usual size."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from pod_engine.arrays import Floats, dot, norm, rotate, rotate_back, unit
+from pod_engine.arrays import Floats, Integers, Times, dot, norm, rotate, rotate_back, unit
 from pod_engine.constants import SPEED_OF_LIGHT_M_S
+from pod_engine.constellations import constellation_of
 from pod_engine.dynamics.earth_models import EarthModels
 from pod_engine.earth.frames import earth_rotation
 from pod_engine.earth.orbit import orbital_axes
-from pod_engine.earth.time import DAY_S, GPS_ORIGIN, seconds_since
+from pod_engine.earth.time import GPS_ORIGIN, WEEK_S, add_seconds, seconds_since
 from pod_engine.formats.rinex.navigation import BroadcastEphemerides
 from pod_engine.simulation.constellation import SHELLS, Transmitter
 from pod_engine.simulation.scenario import SimulatedMission, wander
 
 SPIN_RAD_S = 7.2921151467e-5  # as IS-GPS-200 fixes it
 ISSUE_S = 7200.0
+GRID_S = 240.0
+"""Reference times that both GPS and Galileo can send are multiples of this."""
 FIT_S = np.linspace(-ISSUE_S, ISSUE_S, 17)
 ERROR_M = np.array([0.12, 0.8, 0.35, 0.3])  # radial, along, cross and clock
 
@@ -52,36 +57,55 @@ def broadcast_messages(
         velocities_m_s.append(rotate(to_terrestrial, velocity_m_s))
         clocks_s.append(transmitter.clock(time_s) + error_m[:, 3] / SPEED_OF_LIGHT_M_S)
 
-    shape, middle = (-1, len(FIT_S), 3), len(FIT_S) // 2
-    target_m, velocity_m_s = np.reshape(targets_m, shape), np.reshape(velocities_m_s, shape)
-    gm = np.repeat([transmitter.system.gm_m3_s2 for transmitter in transmitters], len(reference_s))
-    elements = _fit(_osculating(target_m[:, middle], velocity_m_s[:, middle], gm), target_m, gm)
-    drift, bias_s = np.polyfit(FIT_S, np.reshape(clocks_s, shape[:2]).T, 1)
+    shape = -1, len(FIT_S), 3
+    delay_s = [one.bias_m[one.system.clock_codes[0]] / SPEED_OF_LIGHT_M_S for one in transmitters]
+    messages = fit_messages(
+        np.repeat([transmitter.number for transmitter in transmitters], len(reference_s)),
+        mission.instants(np.tile(reference_s, len(transmitters))),
+        np.reshape(targets_m, shape),
+        np.reshape(velocities_m_s, shape)[:, len(FIT_S) // 2],
+        np.reshape(clocks_s, shape[:2]),
+    )
+    return replace(messages, group_delay_s=np.repeat(delay_s, len(reference_s)))
 
-    issued_s = np.tile(reference_s, len(transmitters))
-    time_gps, zero = mission.instants(issued_s), np.zeros(len(issued_s))
+
+def fit_messages(
+    transmitter: Integers, time_gps: Times, target_m: Floats, inertial_m_s: Floats, clock_s: Floats
+) -> BroadcastEphemerides:
+    """Fit one broadcast message for each transmitter and reference time.
+
+    `target_m` and `clock_s` are the Earth-fixed positions and the clock at FIT_S from that time.
+    `inertial_m_s` is the velocity at it, without the Earth's rotation but in Earth-fixed axes.
+    """
+    systems = [constellation_of(number) for number in transmitter]
+    gm = np.array([system.gm_m3_s2 for system in systems])
+    elements = _fit(_osculating(target_m[:, len(FIT_S) // 2], inertial_m_s, gm), target_m, gm)
+    drift, bias_s = np.polyfit(FIT_S, clock_s.T, 1)
+    since_origin_s, zero = seconds_since(time_gps, GPS_ORIGIN), np.zeros(len(time_gps))
     values = dict(zip(ELEMENTS, elements.T, strict=True))
-    values["node_longitude_rad"] += SPIN_RAD_S * (seconds_since(time_gps, GPS_ORIGIN) % (7 * DAY_S))
+    values["node_longitude_rad"] += SPIN_RAD_S * (since_origin_s % WEEK_S)
+    for name in (
+        "mean_anomaly_rad",
+        "perigee_argument_rad",
+    ):  # A nearly round orbit's e may be negative.
+        values[name] += np.pi * (values["eccentricity"] < 0)
+    values["eccentricity"] = np.abs(values["eccentricity"])
     for name in ("mean_anomaly_rad", "perigee_argument_rad", "node_longitude_rad"):
         values[name] = (values[name] + np.pi) % (2.0 * np.pi) - np.pi
-    delay_s = [one.bias_m[one.system.clock_codes[0]] / SPEED_OF_LIGHT_M_S for one in transmitters]
     return BroadcastEphemerides(
-        transmitter=np.repeat(
-            [transmitter.number for transmitter in transmitters], len(reference_s)
-        ),
+        transmitter=transmitter,
         time_gps=time_gps,
         ephemeris_time_gps=time_gps,
-        transmit_time_gps=mission.instants(issued_s - ISSUE_S),
+        transmit_time_gps=add_seconds(time_gps, -ISSUE_S),
         clock_bias_s=bias_s,
         clock_drift_s_s=drift,
         clock_drift_rate_s_s2=zero,
-        issue_of_data=issued_s // ISSUE_S % 256,
-        accuracy_m=np.repeat(
-            [one.system.best_accuracy_m for one in transmitters], len(reference_s)
-        ),
+        issue_of_data=since_origin_s // GRID_S % 256,
+        accuracy_m=np.array([system.best_accuracy_m for system in systems]),
         health=zero,
-        group_delay_s=np.repeat(delay_s, len(reference_s)),
+        group_delay_s=zero,
         fit_interval_s=zero + 2 * ISSUE_S,
+        clock_shift_s=zero,
         **values,
     )
 

@@ -41,7 +41,14 @@ class FetchSerializer(StrictModelSerializer):
             "finished_at",
             "campaign",
         )
-        fields: tuple[str, ...] = (*read_only_fields, "mission", "first_day", "last_day", "rapid")
+        fields: tuple[str, ...] = (
+            *read_only_fields,
+            "mission",
+            "first_day",
+            "last_day",
+            "rapid",
+            "real_time",
+        )
 
 
 class FetchDetailSerializer(FetchSerializer):

@@ -108,4 +108,17 @@ def _fetch_all(fetch: Fetch) -> list[Wanted]:
         absent = list(work_through(stand_ins))
         had = {(one.product.kind, one.day) for one in stand_ins if one not in absent}
         missing = [one for one in missing if (one.product.kind, one.day) not in had]
+    if fetch.real_time:
+        days = fetch.first_day, fetch.last_day
+        streamed = [
+            one
+            for one in plan_fetch(archives, fetch.mission, *days, real_time=True)
+            if one.product.real_time
+        ]
+        absent = list(work_through(streamed))
+        # A day that has these can be solved, although its final products are still to come.
+        had = {(one.product.kind, one.day) for one in streamed if one not in absent}
+        missing = [
+            one for one in missing if one.satellite or (one.product.kind, one.day) not in had
+        ] + absent
     return [one for one in missing if one.required]

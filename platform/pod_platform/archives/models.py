@@ -54,6 +54,9 @@ class Fetch(Job, Requested):
         default=False,
         help_text="Take rapid GPS products for a day whose final ones are not there yet.",
     )
+    real_time = models.BooleanField(
+        default=False, help_text="Also take CNES's daily files of its real-time GNSS products."
+    )
     campaign = models.ForeignKey(
         "campaigns.Campaign", models.SET_NULL, null=True, related_name="fetches"
     )

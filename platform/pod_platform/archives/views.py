@@ -24,6 +24,7 @@ class FetchForm(forms.Form):
     first_day = forms.DateField(widget=DateInput())
     last_day = forms.DateField(widget=DateInput(), required=False, label="Last day (optional)")
     rapid = forms.BooleanField(required=False, label="Rapid products, if no final ones")
+    real_time = forms.BooleanField(required=False, label="CNES's real-time products too")
 
 
 def _list_page(request: HttpRequest, form: FetchForm) -> HttpResponse:

@@ -23,6 +23,7 @@ from pod_platform.runs.models import ACTIVE_STATES, Delivery, Run, State
 from pod_platform.web import times
 
 READY = "ready"
+CLASS_LETTERS = {"rapid": "r", "real-time": "t", "ultra-rapid": "u", "broadcast": "b"}
 CHECKS = {"orbit": "a reference orbit", "ranging": "ranging", "slr": "SLR"}
 
 
@@ -60,9 +61,7 @@ class Square:
     @property
     def letter(self) -> str:
         """The initial of its class of products, unless they are final."""
-        return (
-            (self.product_class or "")[:1] if self.verdict and self.product_class != "final" else ""
-        )
+        return CLASS_LETTERS.get(self.product_class or "", "") if self.verdict else ""
 
     @property
     def summary(self) -> str:
@@ -224,7 +223,7 @@ def preview(campaign: Campaign, variants: Sequence[Variant]) -> list[Square]:
     keys = {satellite.name: set(satellite.keys) for satellite in satellites}
     last = campaign.last_day or reach_of(campaign).last_day
     stored = Product.objects.filter(
-        category__in=("observations", GPS_ORBIT, "navigation", *CHECKS),
+        category__in=("observations", GPS_ORBIT, "navigation", "corrections", *CHECKS),
         withdrawn=False,
         start__lte=times.whole_day(last)[1],
         end__gte=times.whole_day(campaign.first_day)[0],
@@ -263,7 +262,7 @@ def _foresee(
         if not any(known_as.intersection(product.satellite_keys) for product in leading)
     ]
     simulated = any(product.simulated for product in leading)
-    gps = [p for p in products if p.category in (GPS_ORBIT, "navigation")]
+    gps = [p for p in products if p.category in (GPS_ORBIT, "navigation", "corrections")]
     gps = [p for p in gps if p.simulated == simulated or not leading]
     if variant.agency:
         centre = agency_code(variant.agency)

@@ -25,7 +25,7 @@ from pod_platform.runs.submission import submit
 
 PRIORITY = -1
 """Any single run goes first."""
-SOLVED_FROM = (*OF_ONE_AGENCY, "observations", "navigation", "attitude", "thrusters")
+SOLVED_FROM = (*OF_ONE_AGENCY, "observations", "navigation", "corrections", "attitude", "thrusters")
 """A new one of these is worth a new solution. Tables that grow daily, such as the Earth's
 orientation, are not: each would have every day solved again."""
 CHECKED_BY = ("slr", "ranging", "orbit")

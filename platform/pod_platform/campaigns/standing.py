@@ -9,6 +9,7 @@ from django.db.models import Exists, Max, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from pod_engine import InputError
+from pod_engine.hosting.files import agency_code
 from pod_platform.archives.tasks import MOST_DAYS, queue_fetch
 from pod_platform.campaigns.control import archive_mission
 from pod_platform.campaigns.models import Campaign
@@ -90,9 +91,11 @@ def _fetch(campaign: Campaign) -> None:
     ahead = start, min(start + AHEAD - DAY, yesterday)
     # Far in the past, days that never came will not come; near the present they may.
     behind_to = start - DAY if start > yesterday - AHEAD else min(start - DAY, reached + AHEAD)
+    agencies = {agency_code(variant.agency) for variant in campaign.variants.all()}
+    options = {"rapid": True, "real_time": agency_code("CNES") in agencies, "campaign": campaign}
     behind = max(campaign.first_day, behind_to - (MOST_DAYS - 1) * DAY), behind_to
     for first_day, last_day in (behind, ahead) if rested else (ahead,):
         if first_day <= last_day:
-            queue_fetch(name, first_day, last_day, campaign.owner, rapid=True, campaign=campaign)
+            queue_fetch(name, first_day, last_day, campaign.owner, **options)
     if ahead[0] <= ahead[1]:
         Campaign.objects.filter(pk=campaign.pk).update(fetched_to=ahead[1])

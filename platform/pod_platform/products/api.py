@@ -44,7 +44,7 @@ class ProductSerializer(StrictModelSerializer):
         read_only_fields = (
             *("id", "name", "kind", "category", "variant", "named_by", "start", "end", "epochs"),
             *("agency", "simulated", "warnings", "sha256", "size_bytes", "uploaded_at", "download"),
-            *("own", "replaced_by", "replaces"),
+            *("own", "also_holds", "replaced_by", "replaces"),
         )
         fields = (*read_only_fields, "satellites", "product_class", "withdrawn", "withdrawn_reason")
         extra_kwargs: ClassVar = {
@@ -108,8 +108,7 @@ class ProductViewSet(PatchMixin, mixins.DestroyModelMixin, viewsets.ReadOnlyMode
         upload = UploadSerializer(data=request.data)
         upload.is_valid(raise_exception=True)
         intake = Intake.of_request(signed_in(request), upload.validated_data.get("satellites", ()))
-        for file in upload.validated_data["files"]:
-            intake.add(file.name, file)
+        intake.add_all((file.name, file) for file in upload.validated_data["files"])
         status = 201 if intake.count("added") else 200 if intake.count("duplicate") else 422
         answer = UploadSerializer({"results": intake.outcomes}, context={"request": request})
         return Response(answer.data, status)

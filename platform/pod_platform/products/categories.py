@@ -24,6 +24,7 @@ LABELS = {
     GPS_ORBIT: "GPS orbits",
     "clock": "GPS clocks",
     "navigation": "Broadcast orbits",
+    "corrections": "Real-time corrections",
     "attitude": "Attitude",
     "ranging": "Ranging",
     "slr": "SLR",

@@ -12,17 +12,17 @@ class ProductClass(models.TextChoices):
 
     BROADCAST = "broadcast"
     ULTRA_RAPID = "ultra-rapid", "Ultra-rapid"
+    REAL_TIME = "real-time", "Real-time"
     RAPID = "rapid"
     FINAL = "final"
 
 
-CLASSED = (GPS_ORBIT, "clock", "signal-bias", "gps-attitude", "navigation")
-# The IGS's long names and short ones, and CODE's endings.
+CLASSED = (GPS_ORBIT, "clock", "signal-bias", "gps-attitude", "navigation", "corrections")
+# The IGS's long names and short ones, CODE's endings, and CNES's files of its stream.
 _BY_NAME = {
     ProductClass.FINAL: r"^\w{7}FIN_",
-    ProductClass.ULTRA_RAPID: (
-        r"^\w{7}(ULT|NRT|RTS)[_.]|^(IG|CO|ES|GF|WH)[UC]\d{5}|\.\w{3}_(U|P2?)\b"
-    ),
+    ProductClass.REAL_TIME: r"^\w{7}RTS[_.]|^(CNT|IGC)\d{5}",
+    ProductClass.ULTRA_RAPID: (r"^\w{7}(ULT|NRT)[_.]|^(IG|CO|ES|GF|WH)[UC]\d{5}|\.\w{3}_(U|P2?)\b"),
     ProductClass.RAPID: r"^\w{7}RAP_|^(IG|ES|JP)R\d{5}|\.\w{3}_[RM]\b",
 }
 _BY_HEADER = {
@@ -41,6 +41,8 @@ def class_of(category: str, name: str, head: str) -> str:
         return ""
     if category == "navigation":
         return ProductClass.BROADCAST
+    if category == "corrections":
+        return ProductClass.REAL_TIME
     for patterns, text in ((_BY_NAME, name.upper()), (_BY_HEADER, head.upper())):
         for product_class, pattern in patterns.items():
             if re.search(pattern, text):

@@ -2,6 +2,7 @@
 
 import re
 from calendar import monthrange
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from pathlib import PurePosixPath
@@ -13,10 +14,13 @@ from pod_engine.hosting.files import (
     ClockProduct,
     CodeBiases,
     InputFile,
+    Observations,
     OrbitProduct,
     RangeSeries,
+    Span,
     Unpacker,
     read_bytes,
+    with_week,
 )
 from pod_engine.hosting.results import is_podium_orbit
 from pod_engine.hosting.spacecraft import name_key
@@ -56,13 +60,26 @@ def members_of(name: str, stored: bytes) -> list[Member | InputError]:
     ]
 
 
-def describe(member: Member) -> dict[str, Any]:
-    """Read a file, and return the fields of its product. Raises InputError if it is bad."""
+class UndatedError(Exception):
+    """A recording does not state its week, so it must wait for the other files of its upload."""
+
+
+def describe(member: Member, others: Sequence[Span] | None = None) -> dict[str, Any]:
+    """Read a file, and return the fields of its product. Raises InputError if it is bad.
+
+    `others` are the spans of the files that came with it, once they are all known.
+    """
     (file,) = read_bytes(member.name, member.stored, named=False)
+    if not file.week_is_known:
+        if others is None:
+            raise UndatedError
+        if (file := with_week(file, others)).start is None:
+            advice = "Put the date into its name, or upload it with dated files of that day alone."
+            raise InputError(f"its messages do not say which week it is of. {advice}", member.name)
     satellites = [printable(name) for name in file.satellites]
     satellites, start, end = _calibration(file) or (satellites, *_span(file))
     name, category = short_name(file.path), category_of(file.kind, satellites)
-    if isinstance(file.content, OrbitProduct):
+    if isinstance(file.content, OrbitProduct | Observations):
         nameless = file.content.named_by_file
     else:
         nameless = category in (*OF_ONE_SATELLITE, "ranging") and not satellites
@@ -72,6 +89,7 @@ def describe(member: Member) -> dict[str, Any]:
         "size_bytes": len(member.stored),
         "kind": file.kind,
         "category": category,
+        "also_holds": [part.kind for part in file.also],
         "product_class": class_of(category, name, member.head),
         "variant": printable(_variant(file)),
         "satellites": satellites,

@@ -5,7 +5,7 @@ import io
 import math
 import time
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -18,14 +18,22 @@ from django.db import IntegrityError, transaction
 from django.db.models import QuerySet
 
 from pod_engine import InputError
-from pod_engine.hosting.files import MAX_FILE_BYTES, is_clutter
+from pod_engine.hosting.files import MAX_FILE_BYTES, Span, is_clutter, span_for_dating
 from pod_platform.accounts.changes import record
 from pod_platform.accounts.models import User
 from pod_platform.missions.models import Satellite, add_from_catalogue
 from pod_platform.products.categories import NamedBy, is_gnss
-from pod_platform.products.describing import Member, describe, members_of, printable, short_name
+from pod_platform.products.describing import (
+    Member,
+    UndatedError,
+    describe,
+    members_of,
+    printable,
+    short_name,
+)
 from pod_platform.products.models import Product
 from pod_platform.web import bounded, storage
+from pod_platform.web.times import to_engine
 
 Status = Literal["added", "duplicate", "unused", "refused"]
 Read = TypeVar("Read")
@@ -71,23 +79,44 @@ class Intake:
 
     def add(self, name: str, content: IO[bytes]) -> None:
         """Take in a file or a bundle. `name` is only ever shown, never opened."""
+        self.add_all([(name, content)])
+
+    def add_all(self, files: Iterable[tuple[str, IO[bytes]]]) -> None:
+        """Take in files by name. A recording without a date gets its week from the others."""
+        undated = []
+        for name, content in files:
+            for member in self._members(name, content):
+                try:
+                    self._note(member, None)
+                except UndatedError:
+                    undated.append(member)
+        stored = [outcome.product for outcome in self.outcomes if outcome.product]
+        spans = (span_for_dating(p.kind, *map(to_engine, (p.start, p.end))) for p in stored)
+        others = list(filter(None, spans)) if undated else []
+        for member in undated:
+            self._note(member, others)
+
+    def _members(self, name: str, content: IO[bytes]) -> list[Member | InputError]:
         if is_clutter(name):
-            return
+            return []
         name, stored = printable(name), content.read(MAX_FILE_BYTES + 1)
+        if len(stored) > MAX_FILE_BYTES:
+            return [InputError(f"it is over the limit of {MAX_FILE_BYTES >> 20} MiB.", name)]
         try:
-            if len(stored) > MAX_FILE_BYTES:
-                raise InputError(f"it is over the limit of {MAX_FILE_BYTES >> 20} MiB.", name)
-            members = self._read(name, members_of, name, stored)
+            return self._read(name, members_of, name, stored)
         except InputError as error:
-            members = [error]
-        for member in members:
-            try:
-                if isinstance(member, InputError):
-                    raise member
-                self.outcomes.append(self._take(member))
-            except InputError as error:
-                refusal = Outcome(printable(error.path or name), "refused", printable(str(error)))
-                self.outcomes.append(refusal)
+            return [error]
+
+    def _note(self, member: Member | InputError, others: Sequence[Span] | None) -> None:
+        """Store a member, and note its outcome or its refusal."""
+        try:
+            if isinstance(member, InputError):
+                raise member
+            self.outcomes.append(self._take(member, others))
+        except InputError as error:
+            self.outcomes.append(
+                Outcome(printable(error.path or ""), "refused", printable(str(error)))
+            )
 
     def count(self, status: Status) -> int:
         return sum(outcome.status == status for outcome in self.outcomes)
@@ -116,7 +145,7 @@ class Intake:
         cause = f"the upload has passed its limit of {settings.UPLOAD_READING_S} s for reading."
         raise InputError(f"{cause} Upload it again: what is stored by now is skipped.", name)
 
-    def _take(self, member: Member) -> Outcome:
+    def _take(self, member: Member, others: Sequence[Span] | None) -> Outcome:
         name, sha256 = member.name, hashlib.sha256(member.stored).hexdigest()
         repaired = _repair(sha256, member.stored)
         known = Product.objects.filter(sha256=sha256).first()
@@ -130,7 +159,7 @@ class Intake:
             notes = [f"The same content as {known}.", *_notes(known)]
             return Outcome(name, "duplicate", " ".join(notes), known)
 
-        product = Product(**self._read(name, describe, member))
+        product = Product(**self._read(name, describe, member, others))
         if product.kind == "unused":
             return Outcome(name, "unused", " ".join(product.warnings))
         product.own |= product.kind == "orbit" and _outputs(sha256).exists()
@@ -221,15 +250,18 @@ def _repair(sha256: str, content: bytes) -> str:
 def import_paths(paths: Iterable[Path]) -> Intake:
     """Take in files and folders of this machine. For management commands, never for requests."""
     intake = Intake()
-    for given in paths:
-        files = sorted(given.rglob("*")) if given.is_dir() else [given]
-        for path in files:
-            name = str(path.relative_to(given)) if given.is_dir() else path.name
-            if path.is_dir():
-                continue
-            try:
-                with path.open("rb") as content:
-                    intake.add(name, content)
-            except OSError as error:
-                intake.outcomes.append(Outcome(name, "refused", f"{path}: {error.strerror}."))
+
+    def opened() -> Iterator[tuple[str, IO[bytes]]]:
+        for given in paths:
+            for path in sorted(given.rglob("*")) if given.is_dir() else [given]:
+                name = str(path.relative_to(given)) if given.is_dir() else path.name
+                if path.is_dir():
+                    continue
+                try:
+                    with path.open("rb") as content:
+                        yield name, content
+                except OSError as error:
+                    intake.outcomes.append(Outcome(name, "refused", f"{path}: {error.strerror}."))
+
+    intake.add_all(opened())
     return intake

@@ -40,6 +40,11 @@ class Product(models.Model):
 
     kind = models.CharField(max_length=40)
     category = models.CharField(max_length=40, help_text="The kind, with `gps-orbit` set apart.")
+    also_holds = ArrayField(
+        models.CharField(max_length=40),
+        default=list,
+        help_text="The further kinds in an RTCM recording, such as `navigation`.",
+    )
     variant = models.TextField(
         blank=True, help_text="A bias table's signal pair, or the antenna model a product names."
     )
@@ -194,6 +199,10 @@ class Product(models.Model):
     @property
     def is_antenna_map(self) -> bool:
         return self.category == "antenna" and self.variant == RECEIVER_ANTENNAS
+
+    def holds(self, category: str) -> bool:
+        """Return whether it has data of a category, as its main content or beside that."""
+        return category in (self.category, *self.also_holds)
 
     def calibrated_within(self, start: datetime, end: datetime) -> bool:
         """Whether it is an antenna map that was made from data of that span."""

@@ -104,8 +104,8 @@ def upload(request: HttpRequest) -> HttpResponse:
     form, intake = OwnersForm(request.POST if request.method == "POST" else None), Intake()
     if form.is_valid():
         intake = Intake.of_request(signed_in(request), form.cleaned_data["satellites"])
-        for file in (*request.FILES.getlist("files"), *request.FILES.getlist("folder")):
-            intake.add(file.name or "unnamed", file)
+        files = *request.FILES.getlist("files"), *request.FILES.getlist("folder")
+        intake.add_all((file.name or "unnamed", file) for file in files)
         if not intake.outcomes:
             messages.error(request, "Choose at least one file.")
     intake.outcomes.sort(key=lambda outcome: outcome.status != "refused")

@@ -19,7 +19,13 @@ from pod_platform.runs.methods import PREDICT
 from pod_platform.runs.models import OutputFile, Run
 from pod_platform.web import storage, times
 
-_SOLUTION_TYPES = {"final": "FIN", "rapid": "RAP", "ultra-rapid": "ULT", "broadcast": "BRD"}
+_SOLUTION_TYPES = {
+    "final": "FIN",
+    "rapid": "RAP",
+    "real-time": "RTS",
+    "ultra-rapid": "ULT",
+    "broadcast": "BRD",
+}
 _UNITS_S = {"D": 86_400, "H": 3600, "M": 60, "S": 1}
 
 

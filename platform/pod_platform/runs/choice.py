@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from datetime import timedelta
+from functools import partial
 from uuid import UUID
 
 from django.db.models import Q
@@ -10,7 +11,7 @@ from pod_engine.hosting.files import agency_code
 from pod_engine.hosting.spacecraft import name_key
 from pod_platform.missions.models import Satellite
 from pod_platform.products.categories import GPS_ORBIT, RECEIVER_ANTENNAS, display_order
-from pod_platform.products.classes import merit_of
+from pod_platform.products.classes import ProductClass, merit_of
 from pod_platform.products.models import Product
 from pod_platform.products.versions import in_use_among, successors
 from pod_platform.runs.coverage import SEAM, Span, cover, covered
@@ -29,7 +30,7 @@ OF_THE_EARTH = ("earth-orientation", "space-weather", "dealiasing")
 UNDATED = (*OF_THE_STATIONS, "antenna", "code-bias", "antenna-offsets", "reflector-offset")
 """These are of use on any date, whatever epochs stand in them."""
 
-_BROADCAST = "(broadcast)"
+_BROADCAST, _STREAM = "(broadcast)", "(stream)"
 
 Rule = Callable[[list[Product]], list[Product]]
 """From ranked candidates to the chosen ones."""
@@ -115,8 +116,9 @@ class _Chooser:
         for category in OF_ONE_AGENCY:
             rule = self._of_series(centre, product_class, centres)
             self._fill(category, rule, span=self.wide, expected=category == GPS_ORBIT)
-        broadcast = centre == _BROADCAST
-        self._fill("navigation", lambda found: found if broadcast else [], span=self.wide)
+        self._fill("corrections", self._of_one_service if centre == _STREAM else _none)
+        broadcast = centre in (_BROADCAST, _STREAM)
+        self._fill("navigation", partial(self._messages, broadcast), span=self.wide)
         self._fill("antenna", self._antennas)
         self._fill("code-bias", self._code_biases)
 
@@ -216,30 +218,29 @@ class _Chooser:
 
     def centres(self) -> list[str]:
         """Return the agencies that have GPS orbits for the arc, the best first."""
-        return list(dict.fromkeys(c for c, _ in self._series() if c != _BROADCAST))
+        return list(dict.fromkeys(c for c, _ in self._series() if c not in (_BROADCAST, _STREAM)))
 
     def _series(self) -> list[tuple[str, str]]:
         """Return each agency and class that has orbits, by coverage and then by class."""
         arc = self.arc
-        orbits, clocks, messages = (
-            self._ranked(category, arc.span) for category in (GPS_ORBIT, "clock", "navigation")
-        )
-
-        def series_of(product: Product) -> tuple[str, str]:
-            centre = _BROADCAST if product in messages else agency_code(product.agency)
-            return centre, product.product_class
+        held: dict[tuple[str, str], tuple[list[Product], list[Product]]] = {}
+        for place, category in enumerate((GPS_ORBIT, "clock")):
+            for product in self._ranked(category, arc.span):
+                series = agency_code(product.agency), product.product_class
+                if category == GPS_ORBIT or series in held:
+                    held.setdefault(series, ([], []))[place].append(product)
+        if messages := self._ranked("navigation", arc.span):
+            held[_BROADCAST, ProductClass.BROADCAST] = messages, []
+        if corrections := self._ranked("corrections", arc.span):
+            held[_STREAM, ProductClass.REAL_TIME] = corrections, corrections
 
         def merit(series: tuple[str, str]) -> tuple[int, ...]:
-            orbits_and_clocks = (
-                [p for p in files if series_of(p) == series]
-                for files in (orbits + messages, clocks)
-            )
             orbit_h, clock_h = (
-                round(covered(f, self.observed) / timedelta(hours=1)) for f in orbits_and_clocks
+                round(covered(f, self.observed) / timedelta(hours=1)) for f in held[series]
             )
             return orbit_h, clock_h * arc.method.needs_clocks, merit_of(series[1]), clock_h
 
-        return sorted(dict.fromkeys(map(series_of, orbits + messages)), key=merit, reverse=True)
+        return sorted(held, key=merit, reverse=True)
 
     def _ranked(self, category: str, span: Span, keys: set[str] | None = None) -> list[Product]:
         """Return the products of a category that touch the span, the most suitable first.
@@ -251,7 +252,7 @@ class _Chooser:
             about_others = (
                 keys and product.satellite_keys and keys.isdisjoint(product.satellite_keys)
             )
-            if product.category != category or about_others:
+            if not product.holds(category) or about_others:
                 return False
             if product.start is None or product.end is None or category in UNDATED:
                 return True
@@ -312,6 +313,15 @@ class _Chooser:
             return cover(of_centre, self.wide)
 
         return rule
+
+    def _of_one_service(self, found: list[Product]) -> list[Product]:
+        """Choose the recordings of the best-ranked one's service that cover the arc."""
+        return cover([p for p in found if p.agency == found[0].agency], self.arc.span)
+
+    def _messages(self, needed: bool, found: list[Product]) -> list[Product]:
+        """Choose the navigation files, and the chosen recordings that hold ephemerides too."""
+        chosen = {product for slot in self.slots for product in slot.chosen}
+        return [p for p in found if needed and (p.category == "navigation" or p in chosen)]
 
     def _replacement(self, found: list[Product]) -> list[Product]:
         """Choose a model that came with the data, or else the gravity field of the arc's month."""

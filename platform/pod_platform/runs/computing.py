@@ -22,7 +22,14 @@ from pod_platform.web import times
 from pod_platform.web.storage import LostFileError
 
 Fetch = Callable[[Iterable[Product | OutputFile]], list[Path]]
-_ONLY_FOR_SOLVING = (*OF_ONE_AGENCY, "observations", "navigation", "antenna", "code-bias")
+_ONLY_FOR_SOLVING = (
+    *OF_ONE_AGENCY,
+    "observations",
+    "navigation",
+    "corrections",
+    "antenna",
+    "code-bias",
+)
 
 
 def compute(run: Run, fetch: Fetch, progress: ProgressCallback) -> tuple[Result, dict[str, bytes]]:

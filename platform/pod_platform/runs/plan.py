@@ -8,7 +8,7 @@ from pod_engine import InputError
 from pod_engine.hosting.files import agency_code
 from pod_platform.missions.models import Mission, Satellite
 from pod_platform.products.categories import GPS_ORBIT, label_of
-from pod_platform.products.classes import merit_of
+from pod_platform.products.classes import ProductClass, merit_of
 from pod_platform.products.models import Product
 from pod_platform.runs.coverage import SEAM, Span, covered, gaps
 from pod_platform.runs.methods import CALIBRATE, PREDICT, VALIDATE, RunMethod
@@ -151,6 +151,7 @@ class Plan:
     @property
     def agency(self) -> str:
         centres = {agency_code(product.agency) for product in self.chosen(GPS_ORBIT)} - {""}
+        centres = centres or {product.agency for product in self.chosen("corrections")}
         return ", ".join(sorted(centres)) or ("broadcast" if self.chosen("navigation") else "")
 
     @property
@@ -163,8 +164,11 @@ class Plan:
         return min(self._classes(), key=merit_of, default="")
 
     def _classes(self) -> set[str]:
-        products = self.chosen(GPS_ORBIT) + self.chosen("clock") or self.chosen("navigation")
-        return {product.product_class for product in products} - {""}
+        if self.chosen("corrections") and not self.chosen(GPS_ORBIT):
+            return {ProductClass.REAL_TIME}
+        if products := self.chosen(GPS_ORBIT) + self.chosen("clock"):
+            return {product.product_class for product in products} - {""}
+        return {ProductClass.BROADCAST} if self.chosen("navigation") else set()
 
     def calibrated_days(self) -> list[date]:
         """Return the days of the arc that have enough observations for a calibration."""
@@ -224,7 +228,12 @@ class Plan:
         gps = self.chosen(GPS_ORBIT) + self.chosen("navigation")
         if not covered(gps, self.arc.span):
             whose = f" from {self.arc.agency}" if self.arc.agency else ""
-            found.append(f"No GPS orbits{whose} for {when}. Add an SP3 file.")
+            advice = (
+                "the navigation file that the corrections need"
+                if self.chosen("corrections")
+                else "an SP3 file"
+            )
+            found.append(f"No GPS orbits{whose} for {when}. Add {advice}.")
         if self.arc.calibrates and not found:
             days = self.calibrated_days()
             if not days:

@@ -92,7 +92,7 @@ def repeat(
 
 
 def _is_the_agencys(product: Product) -> bool:
-    named = (*OF_ONE_AGENCY, "navigation", "antenna")
+    named = (*OF_ONE_AGENCY, "navigation", "corrections", "antenna")
     return product.category in named and not product.is_antenna_map
 
 

@@ -20,6 +20,10 @@ def from_engine(instant: np.datetime64 | None) -> datetime | None:
     return reading.replace(tzinfo=UTC)
 
 
+def to_engine(instant: datetime | None) -> np.datetime64 | None:
+    return None if instant is None else np.datetime64(iso(instant), "ns")
+
+
 def iso(instant: datetime) -> str:
     return instant.replace(tzinfo=None).isoformat()
 

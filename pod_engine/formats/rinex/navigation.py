@@ -1,5 +1,6 @@
 """GPS LNAV and Galileo I/NAV and F/NAV ephemerides in RINEX navigation files, versions 2 to 4."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -8,7 +9,7 @@ import numpy as np
 from pod_engine.arrays import AnyArray, Flags, Floats, Integers, Times
 from pod_engine.constellations import GALILEO, NUMBERS_EACH
 from pod_engine.diagnostics import Diagnostic
-from pod_engine.earth.time import DAY_S, GPS_ORIGIN, add_seconds, seconds_since
+from pod_engine.earth.time import GPS_ORIGIN, WEEK_S, add_seconds, seconds_since
 from pod_engine.formats.gnss.transmitter_columns import (
     read_transmitters,
     system_letter,
@@ -20,7 +21,6 @@ from pod_engine.formats.text.labelled_header import header_line, opening_lines, 
 from pod_engine.formats.text.lines import SPACE, ZERO
 from pod_engine.formats.text.source import AtLine, Source
 
-WEEK_S = 7 * DAY_S
 _ROWS = 8
 # A record is eight rows of four slots; the first slot holds the date.
 _SLOTS = {
@@ -79,6 +79,21 @@ class BroadcastEphemerides:
     """Zero for a healthy satellite."""
     group_delay_s: Floats
     fit_interval_s: Floats
+    clock_shift_s: Floats
+    """What was added to the message's own clock bias to refer it to the clock codes.
+
+    It is NaN for Galileo's F/NAV, which needs none, and to which no correction refers.
+    """
+
+    def take(self, rows: Integers | Flags) -> "BroadcastEphemerides":
+        """Return some of the messages."""
+        return BroadcastEphemerides(**{name: values[rows] for name, values in vars(self).items()})
+
+
+def join_ephemerides(parts: Sequence[BroadcastEphemerides]) -> BroadcastEphemerides:
+    """Return the messages of several files, one file after the other."""
+    columns = {name: [getattr(part, name) for part in parts] for name in vars(parts[0])}
+    return BroadcastEphemerides(**{name: np.concatenate(each) for name, each in columns.items()})
 
 
 def _second_of_week(time: Times) -> Floats:
@@ -98,13 +113,18 @@ def _is_galileo(transmitter: Integers) -> Flags:
     return np.asarray(transmitter - transmitter % NUMBERS_EACH == GALILEO.number_offset)
 
 
-def _as_gps_has_them(table: Floats, galileo: Flags) -> None:
-    """Refer I/NAV's clock to E1/E5a, and take "no accuracy prediction" for ill health."""
+def _as_gps_has_them(table: Floats, galileo: Flags) -> Floats:
+    """Refer I/NAV's clock to E1/E5a, and take "no accuracy prediction" for ill health.
+
+    The table is changed in place, and the result is each message's `clock_shift_s`.
+    """
     sources = np.nan_to_num(table[:, _SOURCES]).astype(np.int64)
     delays_s = table[:, _SLOTS["group_delay_s"]] - np.nan_to_num(table[:, _E5B_DELAY])
-    table[:, _SLOTS["clock_bias_s"]] += np.where(galileo & (sources & _E5B_CLOCK > 0), delays_s, 0)
+    shift_s = np.where(galileo, np.where(sources & _E5B_CLOCK, delays_s, np.nan), 0.0)
+    table[:, _SLOTS["clock_bias_s"]] += np.nan_to_num(shift_s)
     table[galileo & (table[:, _SLOTS["accuracy_m"]] < 0), _SLOTS["health"]] = 1.0
     table[galileo, _FIT_HOURS] = 0.0
+    return shift_s
 
 
 def read_navigation(source: Source) -> BroadcastEphemerides:
@@ -136,7 +156,7 @@ def read_navigation(source: Source) -> BroadcastEphemerides:
     table = lines.columns(rows, spans).reshape(len(first), 4 * _ROWS)
     needed = table[:, [*_SLOTS.values(), _REFERENCE_SECOND]]
     lines.require(first, np.isfinite(needed), "navigation record")
-    _as_gps_has_them(table, _is_galileo(transmitter))
+    shift_s = _as_gps_has_them(table, _is_galileo(transmitter))
     edges = [2, 5, 8, 11, 14, 17, 22] if version == 2 else [3, 8, 11, 14, 17, 20, 23]
     date = lines.columns(first, list(pairwise(edges)))
     date[:, 0] = full_year(date[:, 0])
@@ -152,6 +172,7 @@ def read_navigation(source: Source) -> BroadcastEphemerides:
         ephemeris_time_gps=_nearest(time, table[:, _REFERENCE_SECOND]),
         transmit_time_gps=transmit,
         fit_interval_s=np.fmax(table[:, _FIT_HOURS], 4.0) * 3600,  # some files hold the 0/1 flag
+        clock_shift_s=shift_s,
         **{name: table[:, slot].copy() for name, slot in _SLOTS.items()},
     )
 
@@ -168,6 +189,10 @@ def write_navigation(messages: BroadcastEphemerides, *, simulated: bool = False)
     galileo = _is_galileo(messages.transmitter)
     table[:, _CLOCK_ISSUE] = np.where(galileo, 0.0, messages.issue_of_data)
     table[galileo, _SOURCES] = _E5A_CLOCK + 0b10  # F/NAV
+    inav = galileo & np.isfinite(messages.clock_shift_s)
+    table[inav, _SOURCES] = _E5B_CLOCK + 0b101
+    table[inav, _E5B_DELAY] = (messages.group_delay_s - messages.clock_shift_s)[inav]
+    table[inav, _SLOTS["clock_bias_s"]] -= messages.clock_shift_s[inav]
     sent_s = table[:, _REFERENCE_SECOND] + seconds_since(messages.transmit_time_gps, reference)
     table[:, _TRANSMIT_SECOND] = np.nan_to_num(sent_s, nan=0.9999e9)
     table[:, _FIT_HOURS] = messages.fit_interval_s / 3600

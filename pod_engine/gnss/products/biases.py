@@ -48,6 +48,8 @@ class Biases:
     needs_antenna_correction: bool = False
     files: tuple[InputFile[object], ...] = ()
     diagnostics: tuple[Diagnostic, ...] = ()
+    of_the_clocks: bool = False
+    """They came in one stream with the clocks, and hold with those as they are."""
 
     @property
     def match_clocks(self) -> bool:
@@ -99,6 +101,26 @@ class Biases:
             rows &= _OF_CLOCKS[tracks.combination]
             cycles[rows] = table.bias_cycles[day[rows], tracks.transmitter[rows] - 1]
         return cycles
+
+    def code_biases_m(self, transmitter: int, time_gps: np.datetime64) -> dict[str, float]:
+        """Return what to subtract from each of a transmitter's codes, where that is known."""
+        system, found = constellation_of(transmitter), {}
+        for band in system.bands:
+            place = int(band is not system.bands[0])
+            bands = system.bands[0], band if place else system.bands[1]
+            for signal in (f"C{band.digit}{modes[0]}" for modes in band.code_modes.split()):
+                given = any((transmitter, each) in self.absolute for each in band.alike(signal))
+                codes = [
+                    signal if k == place else code for k, code in enumerate(system.clock_codes)
+                ]
+                signals = (*codes, *(f"L{code[1:]}" for code in codes))
+                combination = Combination(system, bands)
+                bias_m, known = self._of_one(
+                    transmitter, combination, signals, np.array([time_gps])
+                )
+                if known[0, place] and (given or band in system.bands[:2]):
+                    found[signal] = float(bias_m[0, place])
+        return found
 
     def _has_any_of(self, tracks: Tracks) -> bool:
         keys = np.unique(tracks.signal_set * TRANSMITTER_NUMBERS + tracks.transmitter).tolist()
@@ -170,7 +192,7 @@ class Biases:
             bias_m[place] = np.where(np.isnan(bias_m[place]), related_m, bias_m[place])
         known = np.isfinite(bias_m)
         bias_m = np.where(known, bias_m, usual_m)
-        if not self.match_clocks:
+        if not (self.match_clocks or self.of_the_clocks):
             # Another agency's clocks hold the reference codes' ionosphere-free bias already.
             bias_m -= np.nan_to_num(np.array(factors) @ clock_m) * np.isfinite(bias_m)
         return np.nan_to_num(bias_m).T, known.T

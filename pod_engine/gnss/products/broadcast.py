@@ -5,15 +5,14 @@ constellation's clock codes.
 """
 
 from collections.abc import Sequence
-from dataclasses import fields
 
 import numpy as np
 
 from pod_engine.arrays import Floats, Integers, Times
 from pod_engine.constants import SPEED_OF_LIGHT_M_S
 from pod_engine.constellations import CONSTELLATIONS, NUMBERS_EACH
-from pod_engine.earth.time import DAY_S, GPS_ORIGIN, seconds_since
-from pod_engine.formats.rinex.navigation import WEEK_S, BroadcastEphemerides
+from pod_engine.earth.time import DAY_S, GPS_ORIGIN, WEEK_S, seconds_since
+from pod_engine.formats.rinex.navigation import BroadcastEphemerides, join_ephemerides
 from pod_engine.gnss.grouping import rows_of_each
 from pod_engine.gnss.products.clocks import ClockValues
 from pod_engine.gnss.products.orbits import REACH_S
@@ -25,16 +24,14 @@ _BEST_ACCURACY_M = np.array([system.best_accuracy_m for system in CONSTELLATIONS
 # in a half-hour pass. A walk of this diffusion, pinned half a day to each side, does both.
 _DIFFUSION_M2_S = 5e-5
 _PIN_S = DAY_S / 2
+_OLDEST_CORRECTED_S = 6 * 3600.0  # Galileo's issues recur after 21 hours
 
 
-class _Messages:
+class Messages:
     """The messages of any number of files, and which of them a receiver holds at each time."""
 
     def __init__(self, files: Sequence[BroadcastEphemerides]) -> None:
-        names = [field.name for field in fields(BroadcastEphemerides)]
-        self.all = BroadcastEphemerides(
-            *(np.concatenate([getattr(file, name) for file in files]) for name in names)
-        )
+        self.all = join_ephemerides(files)
         self.reference_s = seconds_since(self.all.ephemeris_time_gps, GPS_ORIGIN)
         self._reach_s = self.all.fit_interval_s / 2 + REACH_S
         sent_s = seconds_since(self.all.transmit_time_gps, GPS_ORIGIN)
@@ -65,25 +62,39 @@ class _Messages:
         rows = rows[self.all.health[chosen[rows]] == 0]
         return rows, chosen[rows]
 
+    def with_issue(
+        self, transmitter: Integers, issue_of_data: Integers, time_gps: Times
+    ) -> Integers:
+        """Return the message that each correction refers to, or -1 if there is no healthy one.
 
-class BroadcastOrbits:
-    """The positions of the transmitters' antennas, by their broadcast messages."""
+        Issues are compared modulo 256 and recur within days, so the nearest reference time decides.
+        """
+        time_s, chosen = seconds_since(time_gps, GPS_ORIGIN), np.full(len(transmitter), -1)
+        keys = 256 * self.all.transmitter + self.all.issue_of_data.astype(np.int64) % 256
+        usable = np.isfinite(self.all.clock_shift_s) & (self.all.sqrt_semi_major_axis > 0)
+        for key, rows in rows_of_each(256 * transmitter + issue_of_data % 256).items():
+            nearest_s = np.full(len(rows), _OLDEST_CORRECTED_S)
+            for message in np.flatnonzero(usable & (keys == key)):
+                away_s = np.abs(time_s[rows] - self.reference_s[message])
+                nearer = away_s < nearest_s
+                chosen[rows[nearer]], nearest_s[nearer] = message, away_s[nearer]
+        return np.where(self.all.health[chosen] == 0, chosen, -1)
 
-    def __init__(self, files: Sequence[BroadcastEphemerides]) -> None:
-        self._messages = _Messages(files)
+    def state(self, message: Integers, time_gps: Times) -> tuple[Floats, Floats]:
+        """Return the Earth-fixed position and velocity by each message at each time."""
+        elapsed_s = seconds_since(time_gps, self.all.ephemeris_time_gps[message])
+        later_m, earlier_m = (self._position_m(message, elapsed_s + s) for s in (0.05, -0.05))
+        return self._position_m(message, elapsed_s), (later_m - earlier_m) / 0.1
 
-    def at(self, transmitter: Integers, time_gps: Times) -> tuple[Floats, Floats]:
-        """Return each transmitter's Earth-fixed position and velocity; NaN where there is none."""
-        rows, chosen = self._messages.choose(transmitter, time_gps)
-        elapsed_s = seconds_since(time_gps[rows], self._messages.all.ephemeris_time_gps[chosen])
-        position_m, velocity_m_s = np.full((2, len(transmitter), 3), np.nan)
-        position_m[rows] = self._position_m(chosen, elapsed_s)
-        later_m, earlier_m = (self._position_m(chosen, elapsed_s + s) for s in (0.05, -0.05))
-        velocity_m_s[rows] = (later_m - earlier_m) / 0.1
-        return position_m, velocity_m_s
+    def clock_m(self, message: Integers, time_gps: Times, *, as_sent: bool = False) -> Floats:
+        """Return each message's clock polynomial, for the clock codes or `as_sent`."""
+        m, elapsed_s = self.all, seconds_since(time_gps, self.all.time_gps[message])
+        rate_s_s = m.clock_drift_s_s[message] + m.clock_drift_rate_s_s2[message] * elapsed_s
+        bias_s = m.clock_bias_s[message] - (m.clock_shift_s[message] if as_sent else 0.0)
+        return np.asarray((bias_s + rate_s_s * elapsed_s) * SPEED_OF_LIGHT_M_S)
 
     def _position_m(self, k: Integers, elapsed_s: Floats) -> Floats:
-        m = self._messages.all
+        m = self.all
         axis_m, e = m.sqrt_semi_major_axis[k] ** 2, m.eccentricity[k]
         gm_m3_s2 = _GM_M3_S2[m.transmitter[k] // NUMBERS_EACH]
         motion_rad_s = np.sqrt(gm_m3_s2 / axis_m**3) + m.mean_motion_difference_rad_s[k]
@@ -99,26 +110,39 @@ class BroadcastOrbits:
         tilt = m.inclination_rad[k] + m.inclination_rate_rad_s[k] * elapsed_s
         tilt += m.cic_rad[k] * cosine + m.cis_rad[k] * sine
         node = m.node_longitude_rad[k] + (m.node_rate_rad_s[k] - _SPIN_RAD_S) * elapsed_s
-        node -= _SPIN_RAD_S * (self._messages.reference_s[k] % WEEK_S)
+        node -= _SPIN_RAD_S * (self.reference_s[k] % WEEK_S)
         x_m, y_m = radius_m * np.cos(latitude), radius_m * np.sin(latitude)
         level_m = (x_m + 1j * y_m * np.cos(tilt)) * np.exp(1j * node)
         return np.column_stack([level_m.real, level_m.imag, y_m * np.sin(tilt)])
+
+
+class BroadcastOrbits:
+    """The positions of the transmitters' antennas, by their broadcast messages."""
+
+    def __init__(self, files: Sequence[BroadcastEphemerides]) -> None:
+        self._messages = Messages(files)
+
+    def at(self, transmitter: Integers, time_gps: Times) -> tuple[Floats, Floats]:
+        """Return each transmitter's Earth-fixed position and velocity; NaN where there is none."""
+        rows, chosen = self._messages.choose(transmitter, time_gps)
+        position_m, velocity_m_s = np.full((2, len(transmitter), 3), np.nan)
+        position_m[rows], velocity_m_s[rows] = self._messages.state(chosen, time_gps[rows])
+        return position_m, velocity_m_s
 
 
 class BroadcastClocks:
     """The transmitters' broadcast clocks. Their stated error includes that of the orbit."""
 
     def __init__(self, files: Sequence[BroadcastEphemerides]) -> None:
-        self._messages = _Messages(files)
+        self._messages = Messages(files)
 
     def at(self, transmitter: Integers, time_gps: Times) -> ClockValues:
         """Return each transmitter's clock; NaN where there is none. A message counts as a table."""
         rows, k = self._messages.choose(transmitter, time_gps)
         m = self._messages.all
         elapsed_s = seconds_since(time_gps[rows], m.time_gps[k])
-        rate_s_s = m.clock_drift_s_s[k] + m.clock_drift_rate_s_s2[k] * elapsed_s
         offset_m, since_s, interval_s, diffusion = np.full((4, len(transmitter)), np.nan)
-        offset_m[rows] = (m.clock_bias_s[k] + rate_s_s * elapsed_s) * SPEED_OF_LIGHT_M_S
+        offset_m[rows] = self._messages.clock_m(k, time_gps[rows])
         since_s[rows], interval_s[rows] = (_PIN_S + elapsed_s).clip(0, 2 * _PIN_S), 2 * _PIN_S
         best_m = _BEST_ACCURACY_M[m.transmitter[k] // NUMBERS_EACH]
         diffusion[rows] = _DIFFUSION_M2_S * np.maximum(m.accuracy_m[k] / best_m, 1) ** 2

@@ -84,7 +84,7 @@ class _Table:
         self.sample_s = seconds_since(product.time_gps, self.origin)
         self.offset_m = product.offset_s * SPEED_OF_LIGHT_M_S
         self.step_s = typical_step_s(product.time_gps)
-        self.diffusion_m2_s = _diffusion_m2_s(self.offset_m, self.step_s)
+        self.diffusion_m2_s = clock_diffusion_m2_s(self.offset_m, self.step_s)
         self.end_s = self.sample_s[-1] + REACH_S
         if self.step_s <= DENSE_STEP_S:
             self.end_s += self.step_s  # a day's file stops one step before midnight
@@ -114,7 +114,7 @@ class _Table:
         return offset_m, since_s, np.where(before == last, np.inf, span_s)
 
 
-def _diffusion_m2_s(offset_m: Floats, step_s: float) -> Floats:
+def clock_diffusion_m2_s(offset_m: Floats, step_s: float) -> Floats:
     """Return each clock's diffusion from its second differences, less what all clocks share."""
     if len(offset_m) < 8:
         return np.full(offset_m.shape[1], _WORST_DIFFUSION_M2_S)

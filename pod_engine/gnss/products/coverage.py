@@ -1,7 +1,7 @@
 """Which product files belong to an arc, and whether they cover it and fit together."""
 
 from collections.abc import Sequence
-from itertools import groupby, pairwise
+from itertools import combinations, groupby, pairwise
 
 import numpy as np
 
@@ -90,6 +90,16 @@ def check_coverage(
                 f"Products must not be mixed: pass only one agency's {kind} files.",
                 earlier.path,
             )
+
+
+def require_one_service(recordings: Sequence[InputFile[object]]) -> None:
+    """Refuse two services' corrections for one transmitter at one time."""
+    for one, other in combinations(recordings, 2):
+        together = min(span_of(one)[1], span_of(other)[1]) > max(span_of(one)[0], span_of(other)[0])
+        differ = one.agency and other.agency and one.agency != other.agency
+        if together and differ and set(one.satellites) & set(other.satellites):
+            cause = f"it overlaps {other.path}, which is of another service. Give only one."
+            raise InputError(cause, one.path)
 
 
 def mixture_diagnostics(

@@ -1,7 +1,9 @@
 """The GPS products of a run: chosen from the input files, and checked against the arc."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 
 import numpy as np
 
@@ -12,24 +14,34 @@ from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import format_time, typical_step_s
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import ClockProduct, InputFile, OrbitProduct
-from pod_engine.formats.files import Files
+from pod_engine.formats.files import Files, distinct
 from pod_engine.formats.rinex.navigation import BroadcastEphemerides
+from pod_engine.formats.rtcm.corrections import Corrections, join_corrections
 from pod_engine.gnss.products.antenna_model import select_antennas
 from pod_engine.gnss.products.attitude import select_attitude
 from pod_engine.gnss.products.biases import Biases, select_biases, with_group_delays
 from pod_engine.gnss.products.broadcast import BroadcastClocks, BroadcastOrbits
 from pod_engine.gnss.products.clocks import DENSE_STEP_S, ClockSource, TabulatedClocks
+from pod_engine.gnss.products.corrected import (
+    CorrectedClocks,
+    CorrectedMessages,
+    CorrectedOrbits,
+    signal_biases,
+)
 from pod_engine.gnss.products.coverage import (
     HOUR,
     check_coverage,
     mixture_diagnostics,
     overlapping,
+    require_one_service,
     span_of,
 )
 from pod_engine.gnss.products.orbits import OrbitSource, PreciseOrbits
+from pod_engine.gnss.settings import ReferencePoint
 from pod_engine.spacecraft.antenna import Antenna
 
 _ORBIT_MARGIN = 3 * HOUR  # the interpolation reaches five epochs to each side
+_NOTABLY_UNMATCHED = 0.05  # more than one unhealthy satellite explains
 _MESSAGE_REACH = 2 * HOUR  # half a broadcast message's fit interval
 
 
@@ -48,19 +60,33 @@ class GnssProducts:
     diagnostics: tuple[Diagnostic, ...] = ()
     lacking: dict[str, str] = field(default_factory=dict)
     """By the name of a constellation that cannot be used: which product it lacks."""
+    at_first_band: bool = False
+    """The orbits are of the phase centre of L1 or E1, and not of the centre of mass."""
 
 
 def select_products(
-    files: Files, start: np.datetime64, end: np.datetime64, *, clocks: bool = True
+    files: Files,
+    start: np.datetime64,
+    end: np.datetime64,
+    *,
+    clocks: bool = True,
+    reference_point: ReferencePoint = "auto",
 ) -> GnssProducts:
     """Return the GNSS orbits, clocks, antennas, biases and attitude for an arc.
 
-    Products that do not cover the arc are refused. With no SP3 file the broadcast messages serve,
-    and with no clock file the SP3's clocks. With `clocks` false, clock files are passed over.
+    Products that do not cover the arc are refused. With no SP3 file a stream's corrections serve,
+    which are of `reference_point`, or else the broadcast messages. With no clock file the SP3's
+    clocks serve. With `clocks` false, clock files are passed over.
     """
     diagnostics: list[Diagnostic] = []
     all_orbits = [file for file in files.orbits if _transmitter_orbits(file)]
     navigation = [file for file in files.navigation if file.epochs]
+    recordings = [file for file in distinct(files.corrections) if file.epochs]
+    if recordings and not all_orbits:
+        return _corrected_products(files, recordings, (start, end), reference_point)
+    if recordings:
+        text = f"{recordings[0].path} is not used, since SP3 files of the transmitters were given."
+        diagnostics.append(Diagnostic.note("corrections-unused", text))
     if navigation and not all_orbits:
         return _broadcast_products(files, navigation, start, end)
     if not all_orbits:
@@ -154,6 +180,98 @@ def _broadcast_products(
             (n for file_messages in messages for n in file_messages.transmitter),
         ),
     )
+
+
+def _corrected_products(
+    files: Files,
+    recordings: Sequence[InputFile[Corrections]],
+    arc: tuple[np.datetime64, np.datetime64],
+    reference_point: ReferencePoint,
+) -> GnssProducts:
+    """Return the broadcast orbits and clocks with a real-time service's corrections."""
+    start, end = arc
+    near = [f for f in recordings if span_of(f)[0] <= end and span_of(f)[1] >= start - HOUR]
+    require_one_service(near)
+    check_coverage(
+        [replace(file, agency="") for file in near or recordings], start, end, "correction"
+    )
+    navigation = [
+        file
+        for file in distinct(files.navigation)
+        if file.epochs
+        and span_of(file)[0] <= end + _ORBIT_MARGIN
+        and span_of(file)[1] >= start - 2 * _ORBIT_MARGIN
+    ]
+    corrections = join_corrections([file.content for file in near or recordings])
+    messages = [file.content for file in navigation]
+    corrected = CorrectedMessages(corrections, messages) if messages else None
+    if corrected is None or not len(corrected.clocks):
+        cause = (
+            "none of its orbit and clock corrections finds the broadcast message that it corrects. "
+            f"Add the navigation file, or a recording of ephemerides, for {format_time(start)}."
+        )
+        raise InputError(cause, (near or recordings)[0].path)
+    diagnostics = [
+        Diagnostic.caution(
+            "real-time-products",
+            f"The GNSS orbits and clocks are the real-time corrections of {near[0].agency}, which "
+            "are some centimetres less accurate than final products.",
+        )
+    ]
+    if corrected.unmatched_share > _NOTABLY_UNMATCHED:
+        text = f"{corrected.unmatched_share:.0%} of the corrections have no healthy message."
+        diagnostics.append(
+            Diagnostic.caution("corrections-unmatched", text, "Add a fuller navigation file.")
+        )
+
+    biases = select_biases(files, start, end, near)
+    if streamed := signal_biases(corrections.codes):
+        biases = Biases(streamed, of_the_clocks=True)
+    biases = with_group_delays(biases, messages)
+    at_antenna = _is_of_the_antenna(near[0], corrections, reference_point, diagnostics)
+    antenna_notes: list[Diagnostic] = []
+    antenna_files, antennas = select_antennas(files.antennas, near, biases, start, antenna_notes)
+    if at_antenna and not antennas:
+        text = "No ANTEX was given, so the transmitters' L1 and E1 phase centres stand for all."
+        antenna_notes = [Diagnostic.caution("antex-missing", text, "Add the IGS ANTEX.")]
+    return GnssProducts(
+        CorrectedOrbits(corrected),
+        CorrectedClocks(corrected),
+        antennas,
+        biases,
+        select_attitude(attitude_files := overlapping(files.gps_attitude, start, end)),
+        files=(*near, *navigation, *antenna_files, *biases.files, *attitude_files),
+        diagnostics=(*diagnostics, *antenna_notes, *biases.diagnostics),
+        lacking=_lacking("antenna entries", antennas or None)
+        | _lacking("corrections", np.unique(corrected.clocks.transmitter).tolist()),
+        at_first_band=at_antenna,
+    )
+
+
+def _is_of_the_antenna(
+    file: InputFile[Corrections],
+    corrections: Corrections,
+    reference_point: ReferencePoint,
+    diagnostics: list[Diagnostic],
+) -> bool:
+    """Return whether a stream's orbits are of the antenna, and note how that was decided.
+
+    No message says it. The IGS's mount points do, as SSRA and SSRC. Otherwise the radial
+    corrections tell: the broadcast orbit is the antenna's, which is about a metre below the
+    centre of mass on most satellites.
+    """
+    if reference_point != "auto":
+        return reference_point == "antenna"
+    if named := re.search(r"SSR([AC])\d\d", f"{file.agency} {PurePath(file.path).name}"):
+        at_antenna, reason = named[1] == "A", "by their mount point's name"
+    else:
+        radial_m = float(np.median(corrections.orbits.offset_m[:, 0]))
+        at_antenna, reason = radial_m > -0.5, f"since their median radial value is {radial_m:.2f} m"
+    point = "antenna's phase centre" if at_antenna else "centre of mass"
+    text = f"The corrections are taken to refer to the {point}, {reason}."
+    advice = "If they do not, set recordings.reference_point."
+    diagnostics.append(Diagnostic.note("reference-point-assumed", text, advice))
+    return at_antenna
 
 
 def _lacking(product: str, transmitters: Iterable[int] | None) -> dict[str, str]:

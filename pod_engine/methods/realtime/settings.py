@@ -5,7 +5,13 @@ from typing import Any
 from pod_engine.arcs.body_attitude import FlightDirection
 from pod_engine.dynamics.settings import ForceSettings
 from pod_engine.estimation.kalman import Limits
-from pod_engine.gnss.settings import Constellations, WeightSettings, constellations_setting
+from pod_engine.gnss.settings import (
+    Constellations,
+    RecordingSettings,
+    WeightSettings,
+    constellations_setting,
+    recordings_setting,
+)
 from pod_engine.settings import Settings, group, setting
 
 
@@ -76,6 +82,7 @@ class FilterSettings(Settings):
     forces: LightForceSettings = group(LightForceSettings, "Force model")
     process: ProcessSettings = group(ProcessSettings, "Process noise")
     quality: QualitySettings = group(QualitySettings, "Quality control")
+    recordings: RecordingSettings = recordings_setting()
 
     def limits(self) -> Limits:
         """When the filter rejects an observation."""

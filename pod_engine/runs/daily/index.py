@@ -17,6 +17,7 @@ from pod_engine.formats.contents import InputFile
 from pod_engine.formats.coverage import coverage
 from pod_engine.formats.owners import split_owners
 from pod_engine.formats.reader import NEARLY_READ, read_stored_file
+from pod_engine.formats.rtcm.weeks import require_week
 from pod_engine.runs.choice import TAG_SLACK
 from pod_engine.runs.output import write_files
 from pod_engine.version import VERSION
@@ -27,6 +28,7 @@ Span = tuple[np.datetime64, np.datetime64]
 _REACH_S = {
     "observations": 0,
     "clock": 0,
+    "corrections": 120,
     "signal-bias": 0,
     "gps-attitude": 0,
     "slr": 0,
@@ -86,6 +88,8 @@ def describe(path: Path, named: bool) -> Entry:
     stamp = stamp_of(path)
     try:
         files = read_stored_file(path, named)
+        for file in files:
+            require_week(file)
     except InputError as error:
         return Entry(str(path), "", [], [], [], str(error))
     notes = [

@@ -72,6 +72,13 @@ def test_names_change_with_gps_week_2238_and_adjacent_days_are_optional(archive)
     assert len({w.key for w in plan}) == len(plan)
 
 
+def test_real_time_products_take_the_place_of_the_final_ones(podium, archive, sp3):
+    archive.files["cnes/products/REAL_TIME/cnt22770.sp3.gz"] = sp3
+    status, output, _ = podium("fetch", "gnss", DAY, "--real-time", "--out", "in")
+    assert (status, fetched()) == (2, ["gps/cnt22770.sp3.gz"])
+    assert ("cnt22770.clk.gz" in output, "_CLK.CLK" in output) == (True, False)
+
+
 def test_the_day_before_a_new_year_lies_in_the_old_years_folder(archive):
     plan = plan_fetch(load_archives(), "swarm-b", date(2024, 1, 1), date(2024, 1, 1))
     assert "CODE/2023/COD0OPSFIN_20233650000_01D_30S_CLK.CLK.gz" in {w.paths[0] for w in plan}

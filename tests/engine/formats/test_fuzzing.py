@@ -34,6 +34,9 @@ HANG_S = 120  # also covers a first compilation
 WORDS = [b"", b"0", b"-1", b"99", b"9" * 12, b"9" * 400, b"1e300", b"1e-300", b"nan", b"inf", b"-"]
 WORDS += [b"x", b"\xff", b"\0", "²".encode(), "٣".encode(), b'"', b",", b"\n", b"<", b"0.0", b"1.5"]
 REAL = {  # a file, and how many of its lines are kept
+    "streams/cnes-2015-07-13/CLK93*": 260,
+    "streams/has-2023-08-17/idd*": 20,
+    "streams/samples/msm5*": 10,
     "formats/antex/igs14-small.atx": 0,
     "formats/bias/cnes_wide_lane_2010-07.wsb": 0,
     "formats/bias/code_2024.bia": 0,

@@ -16,7 +16,12 @@ Spec = dict[str, Any]
 PALETTE = (*COLOURS, "#7B4FB5", "#8C6D31", "#17A2A2", "#A3A300", "#000000")
 ALARM, GREY = "#b02525", "#59677a"
 MOST_LABELLED_MARKS = 2
-SYMBOLS = {"rapid": "triangle-up", "ultra-rapid": "triangle-down", "broadcast": "square"}
+SYMBOLS = {
+    "rapid": "triangle-up",
+    "real-time": "diamond",
+    "ultra-rapid": "triangle-down",
+    "broadcast": "square",
+}
 
 
 def figures_of(history: History, logarithmic: bool = False) -> Iterator[tuple[Chart, Spec]]:

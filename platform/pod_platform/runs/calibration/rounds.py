@@ -65,7 +65,8 @@ def solve_day(
     first, last = (
         np.datetime64(times.iso(each), "ns") for each in (max(start, run.start), min(end, run.end))
     )
-    selection, spacecraft = Selection(run.satellites, first, last), run.defined_spacecraft
+    selection = Selection(run.satellites, first, last, _settings(run).recordings)
+    spacecraft = run.defined_spacecraft
     files = read_inputs(paths, selection, Fleet(spacecraft))
     (span,) = daily_spans(files, selection, Fleet(spacecraft))
     return calibrate_arc(
