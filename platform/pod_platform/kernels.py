@@ -58,8 +58,8 @@ def _exercise() -> None:
             paths, references = (truth, []) if method.from_positions else (inputs, [truth])
             result = pod_engine.solve(paths, method=name, references=references)
             pod_engine.write_result(result, folder / "out")
-        # The archives' two packings, which the simulator does not write. The content is no matter.
-        for content in (MAGIC + b"\x90\x41\x00", _COMPACT_RINEX.encode()):
+        # The archives' two packings and RTCM, which were not simulated. The content is no matter.
+        for content in (MAGIC + b"\x90\x41\x00", _COMPACT_RINEX.encode(), b"\xd3"):
             (folder / "packed").write_bytes(content)
             with suppress(pod_engine.InputError):
                 pod_engine.inspect(folder / "packed")

@@ -4,6 +4,7 @@ import codecs
 import gc
 import io
 import json
+import math
 import os
 import sys
 import unicodedata
@@ -335,6 +336,68 @@ def fetch(
     from pod_engine.cli.fetch import fetch_into
 
     fetch_into(out, mission, days, archives, also or (), real_time)
+
+
+@app.command()
+def replay(
+    paths: Inputs,
+    port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="On 127.0.0.1; 0 for any free one.")
+    ],
+    speed: Annotated[
+        float, typer.Option(metavar="FACTOR", min=0.001, max=1e9, help="Against real time.")
+    ] = 1.0,
+    start: Start = None,
+    end: Annotated[str | None, typer.Option(metavar="TIME", help="The last epoch to send.")] = None,
+    latency: Annotated[
+        float,
+        typer.Option(metavar="SECONDS", min=0, max=86_400, help="How late the corrections come."),
+    ] = 0.0,
+    errors: Annotated[
+        float,
+        typer.Option(
+            metavar="FACTOR",
+            min=0,
+            max=10,
+            help="Simulated errors of the corrections; 1 is a real service's.",
+        ),
+    ] = 0.0,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A setting of the group recordings."),
+    ] = None,
+) -> None:
+    """Serve observations and GNSS products as RTCM streams, by NTRIP on this machine."""
+    from pod_engine.cli.configuration import read_configuration
+    from pod_engine.cli.streams import serve_replay
+    from pod_engine.runs.arguments import as_instant
+    from pod_engine.runs.assembly import Selection
+    from pod_engine.runs.registry import parse_settings
+    from pod_engine.runs.replaying import ReplaySettings, prepare_replay
+
+    if math.isnan(speed + latency + errors):
+        raise InputError("--speed, --latency and --errors take numbers.")
+    parsed = parse_settings(ReplaySettings, read_configuration(None, assignments or [])[0])
+    span = as_instant(start, "The start"), as_instant(end, "The end")
+    selection = Selection((), *span, parsed.recordings)
+    serve_replay(prepare_replay(paths, selection, latency, errors), port, speed)
+
+
+@app.command()
+def record(
+    address: Annotated[
+        str,
+        typer.Argument(
+            help="ntrip://USER@HOST:PORT/MOUNT, ntrip+tls://..., tcp://HOST:PORT or a file."
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The file to append to.")],
+    seconds: Annotated[float | None, typer.Option(min=0, help="Default: until Ctrl-C.")] = None,
+) -> None:
+    """Record a stream, through outages. A password is taken from PODIUM_NTRIP_PASSWORD."""
+    from pod_engine.cli.streams import record_stream
+
+    record_stream(address, out, seconds)
 
 
 @app.command()

@@ -9,26 +9,31 @@ from pod_engine.arrays import Floats
 from pod_engine.dynamics.earth_models import EarthModels
 from pod_engine.earth.frames import earth_rotation
 from pod_engine.earth.orbit import Orbit
-from pod_engine.earth.time import DAY_S
+from pod_engine.earth.time import DAY_S, SECOND
 from pod_engine.formats.attitude.proqua import write_proqua
 from pod_engine.formats.attitude.swarm_cdf import write_swarm_attitude
 from pod_engine.formats.contents import Observations
+from pod_engine.formats.files import Files
 from pod_engine.formats.gnss.antex import write_antex
 from pod_engine.formats.gnss.bias_sinex import write_bias_sinex
 from pod_engine.formats.laser.crd import write_crd
 from pod_engine.formats.laser.sinex import write_sinex
 from pod_engine.formats.level1b.writer import write_ranging, write_sca1b, write_thr1b
 from pod_engine.formats.orbits.sp3 import write_sp3
+from pod_engine.formats.reader import read_bytes
 from pod_engine.formats.rinex.clock import write_clock
 from pod_engine.formats.rinex.navigation import write_navigation
 from pod_engine.formats.rinex.writer import write_observations
+from pod_engine.formats.rtcm.recording import Timed, encode_stream
 from pod_engine.formats.tracking import LaserRanges, ThrusterFirings
+from pod_engine.gnss.products.selection import select_products
 from pod_engine.simulation import attitude, bundles, laser, products
 from pod_engine.simulation.broadcast import broadcast_messages
 from pod_engine.simulation.constellation import Transmitter
 from pod_engine.simulation.formation import STEP_S, Flight, burn_duration_s
 from pod_engine.simulation.ranging import inter_satellite_ranges
 from pod_engine.simulation.scenario import SimulatedMission
+from pod_engine.simulation.service import service_from
 from pod_engine.spacecraft.attitude import AttitudeSeries
 
 ATTITUDE_STEP_S = {"SCA1B": 5.0, "STRxATT": 1.0, "AUX_PROQUA": 1.0}
@@ -55,7 +60,9 @@ class MissionFiles:
         for start_s in np.arange(0.0, self.mission.duration_s, DAY_S):
             span_s = np.array([start_s, min(start_s + DAY_S, self.mission.duration_s)])
             day = str(self.mission.instants(span_s)[0])[:10]
-            yield from self._gps_files(day, span_s)
+            gnss_files = self._gps_files(day, span_s)
+            streams = self.mission.scenario.streams
+            yield from self._as_recording(day, span_s, gnss_files) if streams else gnss_files
             yield from self._ranging_files(day, span_s)
             for flight, records in zip(self.flights, self.observations, strict=True):
                 yield from self._satellite_files(day, span_s, flight, records)
@@ -84,6 +91,17 @@ class MissionFiles:
             messages = broadcast_messages(mission, gps, self.models, span_s)
             yield f"SIM_GPS_{day}.nav", write_navigation(messages, simulated=True)
 
+    def _as_recording(self, day: str, span_s: Floats, gnss_files: NamedFiles) -> NamedFiles:
+        """Turn a day's precise products into corrections, with a real-time service's errors."""
+        antex = "SIM_GPS.atx", write_antex(products.antennas(self.gps), simulated=True)
+        files = Files(file for named in (*gnss_files, antex) for file in read_bytes(*named))
+        start, end = self.mission.instants(span_s)
+        span, mission = (start, end - SECOND), self.mission
+        seed = int(mission.random("service", day).integers(2**31))
+        errors = mission.scenario.product_errors
+        service = service_from(select_products(files, *span), self.models, span, errors, seed)
+        yield f"SIM_SSRA00_{day}.rtcm3", _recording(encode_stream(None, *service, simulated=True))
+
     def _ranging_files(self, day: str, span_s: Floats) -> NamedFiles:
         scenario = self.mission.scenario
         for instrument, wanted in (("KBR", scenario.kbr), ("LRI", scenario.lri)):
@@ -96,7 +114,9 @@ class MissionFiles:
     ) -> NamedFiles:
         mission, stem = self.mission, f"{flight.spacecraft.name}_{day}"
         records = records.take(slice(*np.searchsorted(records.time_gps, mission.instants(span_s))))
-        if len(records.transmitter):
+        if len(records.transmitter) and mission.scenario.streams:
+            yield f"{stem}.rtcm3", _recording(encode_stream(records, simulated=True))
+        elif len(records.transmitter):
             rinex = write_observations(records, simulated=True)
             if mission.design.attitude_file == "STRxATT":
                 yield f"{stem}_RO_1B.ZIP", bundles.zipped(f"{stem}.rnx", rinex)
@@ -154,3 +174,7 @@ class MissionFiles:
 
 def _sp3(orbits: list[Orbit], antenna_model: str = "") -> bytes:
     return write_sp3(orbits, simulated=True, agency=products.AGENCY, antenna_model=antenna_model)
+
+
+def _recording(stream: list[Timed]) -> bytes:
+    return b"".join(frame for _, frame in stream)

@@ -61,6 +61,9 @@ class Scenario(Settings):
     lri: bool = setting(False, "Write LRI1B for the first two satellites")
     slr: bool = setting(True, "Write CRD normal points and their stations' SINEX")
     navigation: bool = setting(False, "Write the broadcast navigation file")
+    streams: bool = setting(
+        False, "Write RTCM recordings in place of the observations and the precise products"
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -236,3 +236,22 @@ def test_every_method_gives_the_real_days_orbits_from_recordings_as_from_files(d
     assert rms(apart_m) < (
         0.015 if method in ("double-difference", "relative-kinematic") else 0.002
     )
+
+
+def test_the_live_filter_takes_a_recording_as_its_products(day):
+    folder, beside, grace = day
+    live = pod_engine.RealtimeFilter([folder / "antenna", *beside], ["GRACE-B"])
+    records = read_paths([folder / "GRACE-B"])[0].content
+    for time_gps in np.unique(records.time_gps)[:40]:
+        epoch = records.take(records.time_gps == time_gps)
+        solution = live.update(
+            time_gps,
+            {"GRACE-B": pod_engine.ReceiverEpoch(epoch.transmitter, epoch.values, epoch.lost_lock)},
+        )
+    (truth,) = read_paths([grace / "truth/GRACE-B.sp3"])[0].content.orbits.values()
+    assert (
+        norm(
+            solution.satellites["GRACE-B"].position_m - truth.position_m[truth.time_gps == time_gps]
+        )
+        < 0.3
+    )

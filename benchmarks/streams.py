@@ -1,0 +1,87 @@
+"""How fast recordings are read, and what the real day gives as streams.
+
+python -m benchmarks.streams [DATA]
+"""
+
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import pod_engine
+from pod_engine.earth.time import SECOND
+from pod_engine.formats.reader import read_bytes
+from pod_engine.formats.rtcm.corrections import ClockCorrections, OrbitCorrections
+from pod_engine.formats.rtcm.recording import encode_stream
+from pod_engine.runs.assembly import Selection
+from pod_engine.runs.replaying import prepare_replay
+
+
+def reading_times(data: Path) -> None:
+    """Read a day of orbits and clocks every 5 s, made of copies of six real minutes."""
+    (log,) = data.glob("streams/cnes-2015-07-13/CLK93*")
+    real = pod_engine.inspect(log)[0].content
+    tables = []
+    for kind, table in ((OrbitCorrections, real.orbits), (ClockCorrections, real.clocks)):
+        table = table.take(table.time_gps < table.time_gps[0] + 360 * SECOND)
+        # With as many satellites as GPS and Galileo have today.
+        more = table.take(table.transmitter <= 28)
+        table = kind.joined(
+            [table.take(table.transmitter < 100), replace(more, transmitter=more.transmitter + 100)]
+        )
+        tables.append(
+            kind.joined(
+                [replace(table, time_gps=table.time_gps + k * 360 * SECOND) for k in range(240)]
+            )
+        )
+    stream = encode_stream(None, replace(real, orbits=tables[0], clocks=tables[1]))
+    content = b"".join(frame for _, frame in stream)
+    seconds = []
+    for _ in range(3):
+        began_s = time.process_time()
+        (file,) = read_bytes("day", content)
+        seconds.append(time.process_time() - began_s)
+    print(
+        f"{len(content) / 1e6:.0f} MB, {len(file.satellites)} satellites, {file.epochs} epochs: "
+        f"read in {np.median(seconds):.2f} s of CPU"
+    )
+
+
+def real_day(data: Path) -> None:
+    """Solve GRACE-B from files, from the same as streams, and from streams with simulated errors."""
+    grace = data / "grace-2010"
+    files = [grace / "2010-07-27/GRCB2080.10D.Z", grace / "gps"]
+    beside = [
+        *grace.glob("2010-07-27/GRCB*ATT*"),
+        *grace.glob("gps/igs05*"),
+        *grace.glob("gps/*ERP*"),
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        inputs = {"files": files}
+        for label, errors in (("streams", 0.0), ("simulated errors", 1.0)):
+            inputs[label] = []
+            for name, mount in prepare_replay(files, Selection(), errors=errors).mounts.items():
+                inputs[label].append(path := Path(folder, f"{name}.{errors}"))
+                path.write_bytes(b"".join(mount.frames))
+        for method in ("reduced-dynamic", "kinematic", "realtime"):
+            for label, paths in inputs.items():
+                result = pod_engine.solve(
+                    [*paths, *beside], method=method, references=grace / "truth"
+                )
+                rms_m = {
+                    s.subset: s.rms
+                    for s in result.statistics
+                    if (s.check, s.component) == ("reference", "3d")
+                }
+                print(
+                    f"{method}, {label}: {100 * rms_m.get('settled', rms_m['all']):.1f} cm, {result.quality.verdict}"
+                )
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1] if len(sys.argv) > 1 else "../shared/data")
+    reading_times(folder)
+    real_day(folder)

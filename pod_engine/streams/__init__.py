@@ -1,0 +1,1 @@
+"""Bytes that arrive: NTRIP, TCP and growing files. RTCM itself is a format."""
