@@ -51,7 +51,7 @@ def reading_times(data: Path) -> None:
 
 
 def real_day(data: Path) -> None:
-    """Solve GRACE-B from files, from the same as streams, and from streams with simulated errors."""
+    """Solve GRACE-B from files, from streams of them, and from streams with simulated errors."""
     grace = data / "grace-2010"
     files = [grace / "2010-07-27/GRCB2080.10D.Z", grace / "gps"]
     beside = [
@@ -76,9 +76,8 @@ def real_day(data: Path) -> None:
                     for s in result.statistics
                     if (s.check, s.component) == ("reference", "3d")
                 }
-                print(
-                    f"{method}, {label}: {100 * rms_m.get('settled', rms_m['all']):.1f} cm, {result.quality.verdict}"
-                )
+                rms_cm = 100 * rms_m.get("settled", rms_m["all"])
+                print(f"{method}, {label}: {rms_cm:.1f} cm, {result.quality}")
 
 
 if __name__ == "__main__":
