@@ -5,7 +5,6 @@ own motion shows it, at up to 900 m/s along the line of sight: a millisecond in 
 few microseconds in the phase.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +25,10 @@ _FARTHEST_S = 900.0
 _NODE_SPACING_S = 3600.0
 _SIGMAS = 5.0
 _EXPLAINED = 0.9
+_NODE_COST = 4.0  # of chi-square: a further unknown must be worth two standard deviations
+
+Shape = tuple[Integers, Floats]
+"""A function of time: each epoch's two nodes, and their shares."""
 
 
 @dataclass(frozen=True)
@@ -132,7 +135,7 @@ def lateness_s(probe: PhaseProbe, stretch: Integers) -> Lateness | None:
     The error may step from one `stretch` of epochs to the next. It gets the simplest shape that
     hourly estimates allow.
     """
-    *simple, hourly = _shapes(probe.time_s, stretch)
+    hourly = _polyline(probe.time_s, stretch, _NODE_SPACING_S)
     nodes_s, sigma_s = probe.tag_errors_s(*hourly)
     known = sigma_s < 1.0
     node, share = hourly[0].ravel(), hourly[1].ravel()
@@ -148,13 +151,24 @@ def lateness_s(probe: PhaseProbe, stretch: Integers) -> Lateness | None:
     ):
         return None
     allowed_s = np.maximum(allowed_s, 0.05 * np.median(np.abs(nodes_s)))  # not yet linear
-    for shape in (*simple, hourly):
-        values_s, values_sigma_s = probe.tag_errors_s(*shape)
-        late_s = (values_s[shape[0]] * shape[1]).sum(axis=1)
-        if shape is hourly or not (np.abs(nodes_s - at_nodes(late_s)) > allowed_s).any():
-            break
+
+    def simplest(part: Integers) -> tuple[float, Shape] | None:
+        """Return a level or else a line for each part, if it fits, with its cost as chi-square."""
+        for shape in (_levels(part), _polyline(probe.time_s, part, np.inf)):
+            values_s = probe.tag_errors_s(*shape)[0]
+            left_s = nodes_s - at_nodes((values_s[shape[0]] * shape[1]).sum(axis=1))
+            if not (np.abs(left_s) > allowed_s).any():
+                return float(np.nansum(left_s**2 * weight)) + _NODE_COST * len(values_s), shape
+        return None
+
+    # An antenna that jumps along the track passes for a step of the tags. Correcting it leaves a
+    # true step, which one line over the whole arc would only smear. Two levels undo it.
+    parts = [np.zeros_like(stretch), stretch] if stretch.any() else [stretch]
+    _, shape = min(filter(None, map(simplest, parts)), key=lambda f: f[0], default=(0.0, hourly))
+    values_s, values_sigma_s = probe.tag_errors_s(*shape)
     if not (np.abs(values_s) > np.maximum(SMALLEST_S, _SIGMAS * values_sigma_s)).any():
         return None
+    late_s = (values_s[shape[0]] * shape[1]).sum(axis=1)
     return Lateness(late_s, _SIGMAS * values_sigma_s[shape[0]].min(axis=1), shape is hourly)
 
 
@@ -178,17 +192,6 @@ def hidden_breaks(probe: PhaseProbe, stretch: Integers, blind: Flags) -> Flags:
     noise_s = np.hypot(sigma_s[seen[1:]], sigma_s[seen[:-1]])
     stepped = np.abs(np.diff(level_s[seen])) > np.maximum(_SIGMAS * noise_s, 3 * SMALLEST_S)
     return np.asarray(edges & np.r_[False, stepped, False][np.searchsorted(seen, part)])
-
-
-def _shapes(time_s: Floats, stretch: Integers) -> Iterator[tuple[Integers, Floats]]:
-    """Yield ever freer shapes for the tags' error, as each epoch's two nodes and their weights.
-
-    They are constant and linear overall, then by stretch, and then linear by the hour.
-    """
-    for part in (np.zeros_like(stretch), stretch):
-        yield _levels(part)
-        yield _polyline(time_s, part, np.inf)
-    yield _polyline(time_s, stretch, _NODE_SPACING_S)
 
 
 def _levels(part: Integers) -> tuple[Integers, Floats]:

@@ -70,3 +70,10 @@ def test_a_filter_saved_amid_a_burn_continues_identically(tmp_path):
     for epoch in stream[95:]:
         one, other = (live.update(*epoch).satellites["SIM-A"] for live in (first, second))
         assert [*one.position_m, one.error_bound_m] == [*other.position_m, other.error_bound_m]
+
+
+def test_an_attitude_that_froze_and_jumps_back_leaves_the_time_tags_alone(outcome):
+    """The antenna's jump along the track looks like a step of 50 µs in the tags."""
+    found = outcome(satellite="GRACE-B", start_s=19740, frozen=(7075, 8460))
+    assert not diagnosed(found.result, "time-tags-corrected")
+    assert found.errors_m[180:700].max() < TOLERANCE_M
