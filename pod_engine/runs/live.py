@@ -35,7 +35,7 @@ class RealtimeFilter(OrbitFilter):
     Args:
         products: Files, archives or folders with GNSS orbits and clocks or navigation messages, and
             any antenna, bias and Earth models.
-        satellites: The names of those whose orbits are filtered, together.
+        satellites: The names of those whose orbits are filtered.
         settings: Those of the method `realtime`, without `use_ranging`, `compare_cases` and
             `validation`.
         spacecraft: As for `solve`.
@@ -68,17 +68,32 @@ class RealtimeFilter(OrbitFilter):
         self._recordings = parsed.recordings
         self._files = _read(products, self._recordings.day)
         start, gps = _select(self._files, GPS_ORIGIN, self._recordings.reference_point)
-        choice = Choice(self._files, fleet)
+        self._fleet, self._start, choice = fleet, start, Choice(self._files, fleet)
         antennas = [choice.antenna(name, "", start) for name in names]
         checked = checked_forces(forces, names, fleet.name)
         earth = replace(earth_models(self._files), user_forces=checked)
         super().__init__(antennas, gps, earth, parsed)
-        self._warn([*choice.diagnostics, *gps.diagnostics])
+        self._log.add([*choice.diagnostics, *gps.diagnostics])
+
+    def add_satellite(self, name: str, spacecraft: Spacecraft | None = None) -> None:
+        """Take in a further satellite, which starts cold while the others go on.
+
+        It is found by `name` in the catalogue and the filter's definitions, or is `spacecraft`.
+        """
+        fleet = Fleet([spacecraft, *self._fleet.user_defined]) if spacecraft else self._fleet
+        choice, now = Choice(self._files, fleet), np.datetime64(self._latest_ns or 0, "ns")
+        self._add(choice.antenna(fleet.name(name), "", max(now, self._start)))
+        self._fleet = fleet
+        self._log.add(choice.diagnostics)
+
+    def remove_satellite(self, name: str) -> None:
+        """Drop a satellite and its links. The others keep what they have learnt."""
+        self._remove(self._fleet.name(name))
 
     def add_products(self, products: Paths) -> None:
         """Take newly arrived GPS products and Earth models, and forget those that have passed."""
         given = distinct([*self._files, *_read(products, self._recordings.day)])
-        now = np.datetime64(self._memory.time_ns or 0, "ns")
+        now = np.datetime64(min(self._awaited_ns()), "ns")  # of the satellite that lags most
         files = Files(
             file
             for file in given
@@ -87,7 +102,7 @@ class RealtimeFilter(OrbitFilter):
         _, gps = _select(files, now - _RECENT, self._recordings.reference_point)
         self._tables.use(gps, earth_models(files))
         self._files = files
-        self._warn(gps.diagnostics)
+        self._log.add(gps.diagnostics)
 
 
 def _read(products: Paths, day: date | None) -> Files:

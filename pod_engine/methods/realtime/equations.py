@@ -82,7 +82,7 @@ def range_prefits(
         one, other = first.at(memory.node, measured_ns), second.at(memory.node, measured_ns)
         apart_m = one[0][:3] - other[0][:3]
         distance_m = float(np.sqrt(apart_m @ apart_m))
-        label = f"{first.name}/{second.name} {sample.instrument}"
+        label = f"{first.name}/{second.name} {sample.instrument.replace(' ', '_')}"
         new = sample.new_bias or label not in memory.links
         if new:
             if label in memory.links:

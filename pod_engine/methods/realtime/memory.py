@@ -1,9 +1,14 @@
-"""What the filter remembers between epochs, beside its unknowns. All of it can be saved as JSON."""
+"""What the filter remembers between epochs, beside its unknowns."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
+import numpy as np
+
+from pod_engine.arrays import Floats
 from pod_engine.diagnostics import Diagnostic
+
+_NO_DIGITS = dict.fromkeys(map(ord, "0123456789"))
 
 
 @dataclass
@@ -39,7 +44,7 @@ class OrbitWithoutThrust:
 
 @dataclass
 class ReceiverMemory:
-    """Of one satellite. Times are nanoseconds."""
+    """What the filter remembers of one satellite. Times are nanoseconds."""
 
     running: bool = False
     first_fix: tuple[int, list[float]] | None = None
@@ -104,43 +109,39 @@ class Link:
 
 @dataclass
 class Memory:
-    """Of the whole filter."""
+    """What one group of satellites remembers."""
 
     receivers: dict[str, ReceiverMemory]
     time_ns: int | None = None
     node: int = 0
     signal_errors: dict[int, SignalError] = field(default_factory=dict)
     links: dict[str, Link] = field(default_factory=dict)
+    fed_ns: int | None = None
+    """The time tag of its last data."""
+
+
+@dataclass
+class GroupState:
+    """All that one group's filter holds. With no labels, it starts cold."""
+
+    memory: Memory
+    labels: list[str] = field(default_factory=list)
+    values: Floats = field(default_factory=lambda: np.zeros(0))
+    covariance: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    banks: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
+    """By satellite: values and covariance under each level of thrust, or else the filter's."""
+
+
+@dataclass
+class Log:
+    """The diagnostics so far, each kind once, by their wording without its numbers."""
+
     diagnostics: dict[str, Diagnostic] = field(default_factory=dict)
     warnings: dict[str, str] = field(default_factory=dict)
     """Only in a state that an earlier release saved, whose messages have no codes."""
 
-    def warn(self, diagnostic: Diagnostic) -> None:
+    def add(self, diagnostics: Iterable[Diagnostic | None]) -> None:
         """Keep the first of the diagnostics that differ only in their numbers."""
-        wording = "".join(c for c in diagnostic.message if not c.isdigit())
-        if wording not in self.warnings:
-            self.diagnostics.setdefault(wording, diagnostic)
-
-
-@dataclass
-class SavedBank:
-    """One satellite's unknowns under each hypothesis on its thrust."""
-
-    values: list[list[float]]
-    covariance: list[list[list[float]]]
-
-
-@dataclass
-class Saved:
-    """A filter's whole state."""
-
-    format_version: int
-    settings: dict[str, Any]
-    labels: list[str]
-    values: list[float]
-    covariance: list[list[float]]
-    memory: Memory
-    banks: dict[str, SavedBank] = field(default_factory=dict)
-    """By satellite. Earlier releases saved none; each hypothesis then starts from the filter."""
-    forces: list[dict[str, Any]] = field(default_factory=list)
-    """The declarations of the user's forces."""
+        for diagnostic in filter(None, diagnostics):
+            if (wording := diagnostic.message.translate(_NO_DIGITS)) not in self.warnings:
+                self.diagnostics.setdefault(wording, diagnostic)

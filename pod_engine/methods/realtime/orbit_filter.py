@@ -1,12 +1,13 @@
-"""The filter loop (Zhong et al. 2026, figure 1): predict, model, test, update."""
+"""The real-time filter of any number of satellites: it checks an epoch, and deals it to groups.
 
-import json
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+Partners share one Kalman filter, as do satellites between which a range has been given. The others
+are filtered apart, so time and state grow linearly with them, and each goes at its own pace.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
 
 from pod_engine.constellations import NUMBERS_EACH, TRANSMITTER_NUMBERS
 from pod_engine.diagnostics import UNCODED, Diagnostic
@@ -14,38 +15,23 @@ from pod_engine.dynamics.earth_models import EarthModels
 from pod_engine.earth.instants import gps_time
 from pod_engine.earth.time import format_time
 from pod_engine.errors import InputError
-from pod_engine.estimation.kalman import KalmanFilter
 from pod_engine.gnss.antennas import ReceiverAntenna
 from pod_engine.gnss.products.selection import GnssProducts
-from pod_engine.gnss.tracks import Tracks
-from pod_engine.methods.realtime import adaptation, epochs, equations
-from pod_engine.methods.realtime.epochs import (
-    EpochSolution,
-    Event,
-    RangeSample,
-    ReceiverEpoch,
-    Records,
-)
-from pod_engine.methods.realtime.memory import Memory, ReceiverMemory, Saved, SavedBank
-from pod_engine.methods.realtime.orbiter import Orbiter
-from pod_engine.methods.realtime.passes import end_passes
-from pod_engine.methods.realtime.receiver import ReceiverPrefits, form_prefits
+from pod_engine.methods.realtime import saved_state
+from pod_engine.methods.realtime.epochs import EpochSolution, Event, RangeSample, ReceiverEpoch
+from pod_engine.methods.realtime.group import LONGEST_COAST_NS, Group, joined, without_satellite
+from pod_engine.methods.realtime.memory import GroupState, Log, Memory, ReceiverMemory
 from pod_engine.methods.realtime.settings import FilterSettings
-from pod_engine.methods.realtime.signals import choose_signals
-from pod_engine.methods.realtime.tables import STEP_S, Tables, nearest_node
+from pod_engine.methods.realtime.tables import STEP_S, Tables
 
-_FORMAT_VERSION = 1
-_NO_PRODUCTS = "The GPS products first fail to cover an epoch at {}. Such epochs are predicted."
 _NOT_LINEAR = (
     "The force {} is not linear in its parameters. A filter cannot go back over its first guesses, "
     "so their formal errors may be far too small."
 )
-_NO_STATE = "This is no saved filter state. Pass what save() returned."
-_LONGEST_COAST_NS = 6 * 3600 * 1_000_000_000  # by then a prediction is no better than a cold start
 
 
 class OrbitFilter:
-    """The extended Kalman filter of one or several satellites. It never needs a later epoch."""
+    """The orbits of one or several satellites, epoch by epoch. It never needs a later epoch."""
 
     def __init__(
         self,
@@ -54,24 +40,32 @@ class OrbitFilter:
         earth: EarthModels,
         settings: FilterSettings,
     ) -> None:
-        self._antennas, self._settings, self._limits = antennas, settings, settings.limits()
-        self._tables = Tables(gnss, earth, settings.forces)
+        self._antennas = {antenna.spacecraft.name: antenna for antenna in antennas}
+        self._settings, self._tables = settings, Tables(gnss, earth, settings.forces)
         self._forces = [force.record() for force in earth.user_forces]
-        receivers = {antenna.spacecraft.name: ReceiverMemory() for antenna in antennas}
-        self._resume(KalmanFilter(), Memory(receivers), {})
+        self._log, self._group_of = Log(), dict[str, Group]()
+        self._latest_ns: int | None = None
+        names = list(self._antennas)
+        # Two are taken to be a pair, whatever their definitions say.
+        for together in _connected(names, [names] if len(names) == 2 else self._partners()):
+            self._start_group(GroupState(Memory({name: ReceiverMemory() for name in together})))
 
     def __repr__(self) -> str:
-        time_ns = self._memory.time_ns
-        when = (
-            "not started" if time_ns is None else f"at {format_time(np.datetime64(time_ns, 'ns'))}"
-        )
-        return f"<{type(self).__name__} of {', '.join(self._satellites)}, {when}>"
+        names = self.satellites
+        who = ", ".join(names) if len(names) <= 6 else f"{len(names)} satellites"
+        when = "not started" if self._latest_ns is None else f"at {_text(self._latest_ns)}"
+        return f"<{type(self).__name__} of {who}, {when}>"
+
+    @property
+    def satellites(self) -> list[str]:
+        """The names of those that are filtered."""
+        return list(self._antennas)
 
     @property
     def diagnostics(self) -> list[Diagnostic]:
         """Each fallback so far, once."""
-        earlier = [Diagnostic.note(UNCODED, text) for text in self._memory.warnings.values()]
-        return [*earlier, *self._memory.diagnostics.values()]
+        earlier = [Diagnostic.note(UNCODED, text) for text in self._log.warnings.values()]
+        return [*earlier, *self._log.diagnostics.values()]
 
     @property
     def warnings(self) -> list[str]:
@@ -86,8 +80,12 @@ class OrbitFilter:
     ) -> EpochSolution:
         """Advance to a time tag, take in the records that bear it, and return the new states.
 
+        Satellites without records are predicted. Records may come late, with a tag that others
+        have passed; then only their satellites, and those filtered with them, get a state.
+
         Args:
-            time_gps: The tag, later than the last one. It may be any time that `gps_time` takes.
+            time_gps: The tag, as any time that `gps_time` takes. It must be later than the last
+                data of these satellites, and of their partners and links.
             observations: Each satellite's records, by name. With none, the filter only predicts.
             ranges: Between pairs of the satellites, at most 10 s old.
         """
@@ -95,83 +93,118 @@ class OrbitFilter:
         time_gps = self._checked(time_gps, observations, ranges)
         time_ns = int(time_gps.astype(np.int64))
         self._tables.rotation(time_ns)  # a date past the Earth models is refused here, harmlessly
-        events: list[Event] = []
+        is_new = self._latest_ns is None or time_ns > self._latest_ns
+        solution = EpochSolution(time_gps, {}, {}, [np.nan] * len(ranges), [])
         with np.errstate(invalid="ignore"):
-            self._predict(time_ns, events)
-            receivers = self._model(time_ns, observations, events)
-            records, residuals_m = self._correct(time_ns, receivers, ranges, events)
-        observed = {receiver.satellite.name for receiver in receivers if receiver.codes}
-        states = {
-            name: satellite.estimate(self._memory.node, time_ns, name in observed)
-            for name, satellite in self._satellites.items()
-            if satellite.memory.running
-        }
-        self._warn(self._tables.diagnostics)
-        for force in self._tables.user_forces:
-            if not force.is_linear:
-                self._warn([Diagnostic.caution("force-not-linear", _NOT_LINEAR.format(force.name))])
-        return EpochSolution(time_gps, states, records, residuals_m, events)
+            for sample in ranges:
+                solution.events.extend(self._join(sample.satellites, time_ns))
+            for name in observations:
+                solution.events.extend(self._join_partner(name, time_ns))
+            for group in self._groups():
+                records = {
+                    name: observations[name] for name in group.orbiters if name in observations
+                }
+                rows = [i for i, each in enumerate(ranges) if each.satellites[0] in group.orbiters]
+                if is_new or records or rows:
+                    part = group.update(time_gps, records, [ranges[row] for row in rows])
+                    solution.satellites.update(part.satellites)
+                    solution.records.update(part.records)
+                    solution.events.extend(part.events)
+                    for row, residual_m in zip(rows, part.range_residuals_m, strict=True):
+                        solution.range_residuals_m[row] = residual_m
+        if is_new:
+            self._latest_ns = time_ns
+        self._tables.keep_only(self._awaited_ns())
+        self._log.add(self._tables.diagnostics)
+        self._log.add(
+            Diagnostic.caution("force-not-linear", _NOT_LINEAR.format(force.name))
+            for force in self._tables.user_forces
+            if not force.is_linear
+        )
+        return solution
 
     def save(self) -> bytes:
         """Return the filter's whole state as JSON, for `restore`. Products are not part of it."""
-        kalman, settings = self._kalman, self._settings.model_dump(mode="json")
-        numbers = kalman.values.tolist(), kalman.covariance.tolist()
-        banks = {
-            name: SavedBank(bank.values.tolist(), bank.covariance.tolist())
-            for name, satellite in self._satellites.items()
-            for bank in [satellite.thrust.bank]
-        }
-        labels, forces = list(kalman.index), self._forces
-        saved = Saved(_FORMAT_VERSION, settings, labels, *numbers, self._memory, banks, forces)
-        return json.dumps(asdict(saved)).encode()
+        settings, groups = self._settings.model_dump(mode="json"), self._groups()
+        return saved_state.encode(
+            saved_state.SavedState(
+                settings, self._forces, self._latest_ns, self._log, [g.state() for g in groups]
+            )
+        )
 
     def restore(self, state: bytes) -> None:
         """Continue from what `save` returned, on a filter of the same satellites and settings."""
+        saved = saved_state.decode(state)
+        names = [name for group in saved.groups for name in group.memory.receivers]
         try:
-            saved = TypeAdapter(Saved).validate_python(json.loads(state))
-            settings = type(self._settings).model_validate(saved.settings)
-            kalman, size = KalmanFilter(), len(saved.labels)
-            kalman.index = {label: row for row, label in enumerate(saved.labels)}
-            kalman.values = np.array(saved.values).reshape(size)
-            kalman.covariance = np.array(saved.covariance).reshape(size, size)
-        except (ValueError, ValidationError) as error:
-            raise InputError(_NO_STATE) from error
-        for what, theirs, ours in (
-            ("format", saved.format_version, _FORMAT_VERSION),
-            ("satellites", list(saved.memory.receivers), list(self._satellites)),
-            ("settings", settings, self._settings),
-            ("forces", saved.forces, self._forces),
-        ):
-            if theirs != ours:
-                raise InputError(
-                    f"The saved state and this filter differ in their {what}. "
-                    "Build the filter as it was built then, or start it cold."
-                )
-        try:
-            self._resume(kalman, saved.memory, saved.banks)
+            for what, theirs, ours in (
+                ("satellites", sorted(names), sorted(self._antennas)),
+                ("settings", type(self._settings).model_validate(saved.settings), self._settings),
+                ("forces", saved.forces, self._forces),
+            ):
+                if theirs != ours:
+                    raise InputError(
+                        f"The saved state and this filter differ in their {what}. "
+                        "Build the filter as it was built then, or start it cold."
+                    )
+            shared = self._antennas, self._tables, self._settings, saved.log
+            groups = [Group(each, *shared) for each in saved.groups]
         except (ValueError, KeyError) as error:
-            raise InputError(_NO_STATE) from error
+            raise InputError(saved_state.NO_STATE) from error
+        self._log, self._latest_ns = saved.log, saved.latest_ns
+        self._group_of = {name: group for group in groups for name in group.orbiters}
 
-    def _resume(self, kalman: KalmanFilter, memory: Memory, banks: Mapping[str, SavedBank]) -> None:
-        """Take up a state. If its parts do not fit together, nothing is changed."""
-        satellites = {
-            name: Orbiter(antenna, memory.receivers[name], kalman, self._tables, self._settings)
-            for antenna, name in zip(self._antennas, memory.receivers, strict=True)
-        }
-        for name, saved in banks.items():
-            bank = satellites[name].thrust.bank
-            bank.values = np.array(saved.values).reshape(bank.values.shape)
-            bank.covariance = np.array(saved.covariance).reshape(bank.covariance.shape)
-        self._kalman, self._memory, self._satellites = kalman, memory, satellites
-        self._warned = set[Diagnostic]()
+    def _add(self, antenna: ReceiverAntenna) -> None:
+        """Start a further satellite cold. It joins a partner's group with its first records."""
+        name = antenna.spacecraft.name
+        if name in self._antennas:
+            raise InputError(f"{name} is in the filter already.")
+        self._antennas[name] = antenna
+        self._start_group(GroupState(Memory({name: ReceiverMemory()})))
 
-    def _warn(self, diagnostics: Sequence[Diagnostic | None]) -> None:
-        for diagnostic in diagnostics:
-            if diagnostic and diagnostic not in self._warned:
-                self._memory.warn(diagnostic)
-                self._warned = (
-                    {diagnostic} if len(self._warned) > 100 else self._warned | {diagnostic}
-                )
+    def _remove(self, name: str) -> None:
+        """Drop a satellite with its links. The others go on as they are."""
+        self._require(name)
+        state = without_satellite(self._group_of.pop(name).state(), name)
+        del self._antennas[name]
+        self._start_group(state)
+
+    def _groups(self) -> list[Group]:
+        return list(dict.fromkeys(self._group_of[name] for name in self._antennas))
+
+    def _start_group(self, state: GroupState) -> None:
+        group = Group(state, self._antennas, self._tables, self._settings, self._log)
+        self._group_of |= dict.fromkeys(group.orbiters, group)
+
+    def _partners(self) -> list[list[str]]:
+        pairs = ([name, each.spacecraft.partner] for name, each in self._antennas.items())
+        return [pair for pair in pairs if pair[1] in self._antennas]
+
+    def _join_partner(self, name: str, time_ns: int) -> list[Event]:
+        """Join a satellite that was added later with its partner, unless that one is ahead."""
+        partner = self._antennas[name].spacecraft.partner
+        if partner in self._group_of and (self._group_of[partner].fed_ns or 0) < time_ns:
+            return self._join((name, partner), time_ns)
+        return []
+
+    def _join(self, names: Sequence[str], time_ns: int) -> list[Event]:
+        """Let some satellites share one filter from this time on, if they do not yet."""
+        groups = list(dict.fromkeys(self._group_of[name] for name in names))
+        if len(groups) == 1:
+            return []
+        events = [event for group in groups for event in group.advance_for_data(time_ns)]
+        self._start_group(joined([group.state() for group in groups]))
+        return events
+
+    def _awaited_ns(self) -> list[int]:
+        """Return the latest time, and each group's last data if more of them may still come."""
+        latest_ns = self._latest_ns or 0
+        fed_ns = (group.fed_ns or 0 for group in self._group_of.values())
+        return [latest_ns, *(each for each in fed_ns if latest_ns - each < LONGEST_COAST_NS)]
+
+    def _require(self, name: str) -> None:
+        if name not in self._antennas:
+            raise InputError(f"{name} is not one of {', '.join(self._antennas)}.")
 
     def _checked(
         self,
@@ -179,20 +212,20 @@ class OrbitFilter:
         observations: Mapping[str, ReceiverEpoch],
         ranges: Sequence[RangeSample],
     ) -> np.datetime64:
-        """Refuse a bad epoch before it changes anything."""
+        """Return the epoch's GPS time, or refuse the epoch before it changes anything."""
         time_gps: np.datetime64 = gps_time(time)
         if np.ndim(time_gps):
             raise InputError("The epoch is several times. Give the filter one at a time.")
-        last_ns = self._memory.time_ns
-        if last_ns is not None and time_gps.astype(np.int64) <= last_ns:
+        names = [*observations, *(name for sample in ranges for name in sample.satellites)]
+        for name in names:
+            self._require(name)
+        passed_ns = [self._group_of[name].fed_ns for name in names] or [self._latest_ns]
+        if time_gps.astype(np.int64) <= (last_ns := max(each or 0 for each in passed_ns)):
             raise InputError(
-                f"The epoch {format_time(time_gps)} does not follow the last one, "
-                f"{format_time(np.datetime64(last_ns, 'ns'))}. Give epochs in order, and all "
-                "records with the same time tag together."
+                f"The epoch {format_time(time_gps)} does not follow the last one, {_text(last_ns)}"
+                ". Give each satellite's epochs in order, and the records of partners and of "
+                "linked satellites with the same time tag together."
             )
-        for name in (*observations, *(name for sample in ranges for name in sample.satellites)):
-            if name not in self._satellites:
-                raise InputError(f"{name} is not one of {', '.join(self._satellites)}.")
         for name, epoch in observations.items():
             numbers = set(np.asarray(epoch.prn).tolist())
             columns = (epoch.prn, *epoch.values.values(), *epoch.lost_lock.values())
@@ -210,93 +243,16 @@ class OrbitFilter:
             raise InputError("Give one range for each link of two satellites, at most 10 s old.")
         return time_gps
 
-    def _predict(self, time_ns: int, events: list[Event]) -> None:
-        """Do the time update of all satellites to the node nearest to the epoch."""
-        memory, node = self._memory, nearest_node(time_ns)
-        running = []
-        for satellite in self._satellites.values():
-            if satellite.memory.running:
-                if time_ns - satellite.memory.observed_ns > _LONGEST_COAST_NS:
-                    self._stop(satellite, events)
-                else:
-                    running.append(satellite)
-        while running and memory.node < node:
-            for satellite in running:
-                satellite.step(memory.node)
-            memory.node += 1
-        memory.time_ns, memory.node = time_ns, node
 
-    def _stop(self, satellite: Orbiter, events: list[Event]) -> None:
-        """Give up a satellite's orbit, so that it starts cold from its next pseudoranges."""
-        end_passes(satellite, satellite.memory.passes)
-        satellite.memory.running = False
-        events.append(Event(satellite.name, epochs.RESTART))
-        for label in [key for key in self._memory.links if satellite.name in key]:
-            self._kalman.remove({label})
-            del self._memory.links[label]
+def _connected(names: Sequence[str], pairs: Iterable[Sequence[str]]) -> list[list[str]]:
+    """Return the sets of names that the pairs connect, each in the order of `names`."""
+    label = {name: name for name in names}
+    for first, second in pairs:
+        label |= {name: label[first] for name in names if label[name] == label[second]}
+    return [
+        [name for name in names if label[name] == each] for each in dict.fromkeys(label.values())
+    ]
 
-    def _model(
-        self, time_ns: int, observations: Mapping[str, ReceiverEpoch], events: list[Event]
-    ) -> list[ReceiverPrefits]:
-        """Return the prefit residuals of each receiver that has an orbit, or gets one now."""
-        node, tracked = self._memory.node, list[tuple[Orbiter, Tracks]]()
-        for name, satellite in self._satellites.items():
-            if name not in observations or not len(observations[name].prn):
-                continue
-            wanted = self._settings.constellations
-            tracks = choose_signals(observations[name], time_ns, satellite.memory, wanted)
-            tracks, diagnostics = self._tables.remove_biases(tracks, time_ns)
-            self._warn(diagnostics)
-            if not satellite.memory.running and satellite.start(tracks, time_ns, node):
-                events.append(Event(name, epochs.COLD_START))
-            if satellite.memory.running:
-                tracked.append((satellite, tracks))
-        receivers = []
-        for satellite, tracks in tracked:
-            partner = self._satellites.get(satellite.spacecraft.partner)
-            self._warn([satellite.orient(observations[satellite.name], node, time_ns, partner)])
-            prefits = form_prefits(satellite, tracks, time_ns, node, self._tables, self._settings)
-            receivers.append(prefits)
-            events += prefits.events
-            if not prefits.codes and np.isnan(prefits.records.modelled.code_m).all():
-                text = _NO_PRODUCTS.format(format_time(np.datetime64(time_ns, "ns")))
-                self._warn([Diagnostic.caution("products-incomplete", text)])
-        return receivers
 
-    def _correct(
-        self,
-        time_ns: int,
-        receivers: list[ReceiverPrefits],
-        ranges: Sequence[RangeSample],
-        events: list[Event],
-    ) -> tuple[dict[str, Records], list[float]]:
-        """Test the epoch, update the filter and adapt. Returns the records and range residuals."""
-        kalman, memory, settings = self._kalman, self._memory, self._settings
-        records, residuals_m = dict[str, Records](), [np.nan] * len(ranges)
-        if not receivers and not ranges:
-            return records, residuals_m
-        links = equations.range_prefits(ranges, self._satellites, time_ns, kalman, memory, events)
-        with_errors = equations.follow_signal_errors(receivers, time_ns, kalman, memory)
-        rows = equations.stack(receivers, links, with_errors, kalman, settings)
-        screened = kalman.screen(
-            rows.design, rows.prefit_m, rows.variance_m2, self._limits, rows.diffuse
-        )
-        may_follow = settings.quality_control and settings.quality.maneuvers
-        screened = adaptation.choose_thrust(
-            screened, rows, receivers, kalman, self._limits, may_follow
-        )
-        residual_m, rejected = kalman.update(screened), screened.rejected
-        for row, link in enumerate(links, rows.ranges.start):
-            adaptation.adapt_link(link, bool(rejected[row]), kalman, memory, events)
-            residuals_m[link.sample] = np.nan if rejected[row] else float(residual_m[row])
-        for receiver, codes, phases in zip(receivers, rows.codes, rows.phases, strict=True):
-            satellite = receiver.satellite
-            records[satellite.name] = adaptation.postfit_records(
-                receiver, codes, phases, rejected, residual_m
-            )
-            events += adaptation.adapt_passes(receiver, rejected[phases])
-            events += adaptation.report_thrust(satellite, time_ns)
-            adaptation.adapt_clock(satellite, rejected[codes])
-            if adaptation.is_lost(satellite):
-                self._stop(satellite, events)
-        return records, residuals_m
+def _text(time_ns: int) -> str:
+    return format_time(np.datetime64(time_ns, "ns"))

@@ -59,7 +59,7 @@ class Orbiter:
                 kalman.start(label, 0.0, 0.0)
         self.first = kalman.index[self._labels[0]]
         self.columns = slice(self.first, self.first + len(unknowns))
-        bank = kalman.add_bank(self._is_concerned_by, LEVELS)
+        bank = kalman.add_bank(lambda label: owner_of(label) in (self.name, ""), LEVELS)
         self.thrust = ThrustHypotheses(bank, memory, settings.process, len(self._parameters))
         self._forecast = np.array(memory.forecast)
 
@@ -207,10 +207,6 @@ class Orbiter:
             f"Where {self.name} has no attitude data, the nominal attitude is used: {law}.",
         )
 
-    def _is_concerned_by(self, label: str) -> bool:
-        """Return whether an unknown is this satellite's, or a transmitter's such as `G5`."""
-        return _UNKNOWN.sub("", label) in (self.name, "")
-
     def _advance(self, node: int, lapse_s: float) -> tuple[Floats, Floats, Floats]:
         row = node - self.memory.forecast_node + motion.REACH_NODES
         return motion.advance(self.kalman.values[self.columns], self._forecast, row, lapse_s)
@@ -224,6 +220,21 @@ class Orbiter:
             first += len(force.estimated)
         self._forecast = motion.forecast(self._tables, node, state, self.spacecraft, attitude)
         memory.forecast_node, memory.forecast = node, self._forecast.tolist()
+
+
+def owner_of(label: str) -> str:
+    """Return the satellite or the pair whose unknown has that label; empty for a transmitter's."""
+    return _UNKNOWN.sub("", label)
+
+
+def is_permanent(label: str) -> bool:
+    """Return whether an unknown is of a satellite's motion or its clock.
+
+    These come first in a filter, so that they keep their rows while the others come and go.
+    """
+    unknown = label.rpartition(" ")[2]
+    permanent = unknown in (*motion.UNKNOWNS, "clock") or re.fullmatch(r"p\d+", unknown)
+    return bool(permanent) and "/" not in label
 
 
 def in_orbit(state: Floats) -> bool:

@@ -1,9 +1,10 @@
-"""What depends on time alone, tabulated ahead for one chunk: Earth, forces and transmitters.
+"""What depends on time alone, tabulated ahead in chunks of an hour.
 
 Chunks and nodes are fixed in GPS time, so a value does not depend on when the filter started.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -51,15 +52,23 @@ class _Constellation:
     calibration: Integers
 
 
+@dataclass
+class _Chunk:
+    """An hour's tables. Those of the transmitters and the biases fill as they are needed."""
+
+    model: ForceModel
+    sun_m: Floats
+    constellations: dict[int, _Constellation] = field(default_factory=dict)
+    biases: dict[tuple[int, int, tuple[str, ...]], Floats] = field(default_factory=dict)
+
+
 class Tables:
-    """The Earth's rotation, the forces and the transmitters at the nodes of the current hour."""
+    """The Earth's rotation, the forces and the transmitters at the nodes of the hours in use."""
 
     def __init__(self, gnss: GnssProducts, earth: EarthModels, settings: ForceSettings) -> None:
         self.gnss, self._earth, self._settings = gnss, earth, settings
         self.user_forces = earth.user_forces
-        self._chunk: int | None = None
-        self._constellations: dict[int, _Constellation] = {}
-        self._biases: dict[tuple[int, int, tuple[str, ...]], Floats] = {}
+        self._chunks: dict[int, _Chunk] = {}
         self._tabulated: list[int] = []
         """The combinations that were asked for so far."""
         self._first_column, self._width = np.zeros(len(COMBINATIONS), np.int64), 0
@@ -67,8 +76,14 @@ class Tables:
 
     def use(self, gnss: GnssProducts, earth: EarthModels) -> None:
         """Replace the GNSS products and the Earth models. The user's forces stay."""
-        self.gnss, self._chunk = gnss, None
+        self.gnss, self._chunks = gnss, {}
         self._earth = replace(earth, user_forces=self.user_forces)
+
+    def keep_only(self, times_ns: Iterable[int]) -> None:
+        """Free the tables of every hour but those of these times."""
+        if len(self._chunks) > 1:
+            kept = {nearest_node(time_ns) // CHUNK_NODES for time_ns in times_ns}
+            self._chunks = {key: chunk for key, chunk in self._chunks.items() if key in kept}
 
     def remove_biases(self, tracks: Tracks, time_ns: int) -> tuple[Tracks, list[Diagnostic]]:
         """Return one epoch's tracks less their signal biases at the last node, with cautions."""
@@ -77,10 +92,10 @@ class Tables:
         corrections, diagnostics = [], []
         numbers, combinations = tracks.transmitter.tolist(), tracks.combination.tolist()
         for key in zip(numbers, combinations, tracks.signals, strict=True):
-            if key not in self._biases:
-                self._biases[key], incomplete = self._corrections_m(*key)
+            if key not in self._now.biases:
+                self._now.biases[key], incomplete = self._corrections_m(*key)
                 diagnostics += self.gnss.biases.remove_from(tracks)[1] if incomplete else []
-            corrections.append(self._biases[key][row])
+            corrections.append(self._now.biases[key][row])
         table_m = np.array(corrections)
         code_m, phase_m = tracks.code_m + table_m[:, :2], tracks.phase_m + table_m[:, 2:]
         return replace(tracks, code_m=code_m, phase_m=phase_m), diagnostics
@@ -88,25 +103,25 @@ class Tables:
     def forces(self, node: int, first: int, count: int) -> ForceModel:
         """Return the force model at `count` nodes from `first` on, all near to `node`."""
         row = self._row(node) + first - node
-        return self._model.at(slice(row, row + count))
+        return self._now.model.at(slice(row, row + count))
 
     def rotation(self, time_ns: int) -> tuple[Floats, Floats]:
         """Return the matrix from the GCRS to the ITRS, and the Earth's angular velocity."""
         node = nearest_node(time_ns)
         row = self._row(node)
-        rotation = self._model.rotation
+        rotation = self._now.model.rotation
         spin_rad_s, later_s = rotation.spin_rad_s[row], (time_ns - node * STEP_NS) * 1e-9
         return _turned(rotation.to_terrestrial[row], spin_rad_s, later_s), spin_rad_s
 
     def origin_m(self, time_ns: int) -> Floats:
         """Return the crust-fixed origin from the centre of mass. It moves 0.01 mm in a step."""
         row = self._row(nearest_node(time_ns))
-        return np.asarray(self._model.rotation.origin_m[row])
+        return np.asarray(self._now.model.rotation.origin_m[row])
 
     def sun_m(self, time_ns: int) -> Floats:
         """Return the Sun's Earth-fixed position at the nearest node, as an array of one."""
         row = self._row(nearest_node(time_ns))
-        return self._sun_m[row : row + 1]
+        return self._now.sun_m[row : row + 1]
 
     def transmitters(self, tracks: Tracks, received_ns: int) -> Transmitters:
         """Return the records' transmitters at about the time when they sent what arrives then."""
@@ -117,13 +132,14 @@ class Tables:
             self._tabulated.append(index)
             self._first_column[index] = self._width
             self._width += int(_COLUMNS[index])
-            self._constellations.clear()
+            for chunk in self._chunks.values():
+                chunk.constellations.clear()
         shift = (received_ns - node * STEP_NS + _SHIFT_NS // 2) // _SHIFT_NS
-        if shift not in self._constellations:
-            if len(self._constellations) == _MOST_SHIFTS:
-                del self._constellations[next(iter(self._constellations))]
-            self._constellations[shift] = self._constellation(shift * _SHIFT_NS)
-        table = self._constellations[shift]
+        if shift not in self._now.constellations:
+            if len(self._now.constellations) == _MOST_SHIFTS:
+                del self._now.constellations[next(iter(self._now.constellations))]
+            self._now.constellations[shift] = self._constellation(shift * _SHIFT_NS)
+        table = self._now.constellations[shift]
         rows = np.minimum(tracks.transmitter % NUMBERS_EACH, _COLUMNS[combination])
         rows += self._first_column[combination] + ((row - MARGIN_NODES) * self._width - 1)
         whole, clock = table.transmitters, table.transmitters.clock
@@ -145,27 +161,27 @@ class Tables:
         )
 
     def _row(self, node: int) -> int:
+        """Make the node's hour the current one, and return the node's row in its tables."""
         chunk, row = divmod(node, CHUNK_NODES)
-        if chunk != self._chunk:
+        if chunk not in self._chunks:
             nodes = chunk * CHUNK_NODES + np.arange(-MARGIN_NODES, CHUNK_NODES + MARGIN_NODES)
             time_gps = (nodes * STEP_NS).astype("datetime64[ns]")
-            self._model = ForceModel(time_gps, self._earth, self._settings)
-            self._sun_m = rotate(self._model.rotation.to_terrestrial, self._model.sun_m)
-            self._chunk, self.diagnostics = chunk, self._model.diagnostics
-            self._constellations.clear()
-            self._biases.clear()
+            model = ForceModel(time_gps, self._earth, self._settings)
+            self._chunks[chunk] = _Chunk(model, rotate(model.rotation.to_terrestrial, model.sun_m))
+            self.diagnostics = model.diagnostics
+        self._now = self._chunks[chunk]
         return row + MARGIN_NODES
 
     def _corrections_m(
         self, transmitter: int, combination: int, signals: tuple[str, ...]
     ) -> tuple[Floats, bool]:
-        blank = _everywhere(self._model.time_gps, [transmitter], [combination], 0.0, signals)
+        blank = _everywhere(self._now.model.time_gps, [transmitter], [combination], 0.0, signals)
         corrected, diagnostics = self.gnss.biases.remove_from(blank)
         return np.hstack([corrected.code_m, corrected.phase_m]), bool(diagnostics)
 
     def _constellation(self, shift_ns: int) -> _Constellation:
         inner = slice(MARGIN_NODES, -MARGIN_NODES)
-        tags = self._model.time_gps[inner] + np.timedelta64(shift_ns, "ns")
+        tags = self._now.model.time_gps[inner] + np.timedelta64(shift_ns, "ns")
         numbers = [
             COMBINATIONS[index].constellation.number_offset + prn
             for index in self._tabulated
@@ -173,7 +189,7 @@ class Tables:
         ]
         combinations = np.repeat(self._tabulated, _COLUMNS[self._tabulated]).tolist()
         everything = _everywhere(tags, numbers, combinations, _FLIGHT_S * SPEED_OF_LIGHT_M_S)
-        transmitters = locate_transmitters(everything, self.gnss, self._sun_m[inner])
+        transmitters = locate_transmitters(everything, self.gnss, self._now.sun_m[inner])
         distinct: dict[bytes, tuple[int, FrequencyPattern]] = {}
         calibration = np.full(len(everything), -1)
         for pattern, rows in transmitters.antennas:

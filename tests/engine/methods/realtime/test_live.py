@@ -1,7 +1,7 @@
 """The public class, and that nothing looks ahead."""
 
 import json
-from dataclasses import replace
+from dataclasses import asdict, replace
 from itertools import islice
 
 import numpy as np
@@ -12,6 +12,7 @@ from pod_engine.earth.time import SECOND
 from pod_engine.formats.contents import Observations
 from pod_engine.formats.tracking import RangeSeries
 from pod_engine.methods.realtime import motion, tables
+from pod_engine.methods.realtime.saved_state import decode
 from pod_engine.methods.realtime.stream import epochs_of
 from pod_engine.spacecraft.attitude import AttitudeSeries
 from pod_engine.spacecraft.fleet import Fleet
@@ -102,8 +103,17 @@ def test_a_state_without_hypotheses_on_thrust_goes_on_as_earlier_releases_saved_
     first, second = (RealtimeFilter(products.values(), NAMES) for _ in range(2))
     for epoch in stream[:77]:
         first.update(*epoch)
-    state = json.loads(first.save())
-    del state["banks"], state["memory"]["diagnostics"]
+    saved = decode(first.save())
+    (group,) = saved.groups
+    state = {
+        "format_version": 1,
+        "settings": saved.settings,
+        "labels": group.labels,
+        "values": group.values.tolist(),
+        "covariance": group.covariance.tolist(),
+        "memory": asdict(group.memory) | {"warnings": {"Old.": "Old."}},
+    }
+    del state["memory"]["fed_ns"]
     for receiver in state["memory"]["receivers"].values():
         for name in ("thrust_level", "thrust_scores", "thrust_ns", "grace_s", "free_fall"):
             del receiver[name]
@@ -113,6 +123,7 @@ def test_a_state_without_hypotheses_on_thrust_goes_on_as_earlier_releases_saved_
     expected, found = (numbers([live.update(*e) for e in stream[77:]]) for live in (first, second))
     np.testing.assert_array_equal(found[:, :-1], expected[:, :-1])
     np.testing.assert_allclose(found[:, -1], expected[:, -1], rtol=0.1)
+    assert "Old." in second.warnings
 
 
 def test_satellites_whose_names_begin_alike_keep_their_own_hypotheses(pair, stream, products):
@@ -191,7 +202,7 @@ def test_bad_epochs_and_states_are_refused_and_change_nothing(stream, products):
     with pytest.raises(InputError, match="no saved filter state"):
         live.restore(state[:-20])
     damaged = json.loads(state)
-    damaged["banks"]["SIM-A"]["values"].pop()
+    damaged["groups"][0]["labels"].pop()
     with pytest.raises(InputError, match="no saved filter state"):
         live.restore(json.dumps(damaged).encode())
     assert live.save() == state
