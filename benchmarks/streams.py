@@ -77,7 +77,7 @@ def real_day(data: Path) -> None:
                     if (s.check, s.component) == ("reference", "3d")
                 }
                 rms_cm = 100 * rms_m.get("settled", rms_m["all"])
-                print(f"{method}, {label}: {rms_cm:.1f} cm, {result.quality}")
+                print(f"{method}, {label}: {rms_cm:.1f} cm, {result.quality.verdict}")
 
 
 if __name__ == "__main__":

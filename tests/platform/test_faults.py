@@ -13,6 +13,7 @@ from tests.conftest import lacking
 from tests.platform.browser import browsing, sign_in
 from tests.platform.processes import PODIUM, Api, podium_up, wait_for
 from tests.platform.test_campaigns_live import STUCK, database
+from tests.platform.test_intake import ranges
 
 
 @pytest.fixture(scope="module")
@@ -88,6 +89,25 @@ def test_work_waits_on_a_full_disk_and_goes_on_when_there_is_room(up):
     done = api.ended(number)
     assert (done["state"], done["attempt"]) == ("succeeded", 1), done["log"]
     assert "Traceback" not in up.log.read_text()
+
+
+def test_an_upload_says_what_it_replaces_and_a_click_undoes_that(up):
+    with browsing(up) as page:
+        sign_in(up, page)
+        for offset_m in (0, 1):
+            page.goto("/products/upload/")
+            file = {
+                "name": "kbr.csv",
+                "mimeType": "text/csv",
+                "buffer": ranges(range(60), offset_m),
+            }
+            page.set_input_files("#files", file)
+            page.get_by_role("button", name="Upload").click()
+            expect(page.locator("#outcomes")).to_contain_text("1 added")
+        page.get_by_role("button", name="Keep the earlier version").click()
+        expect(page.get_by_role("status")).to_contain_text("New runs choose this version")
+    later, earlier = up.api.json("GET", "products/?name=kbr.csv")["results"]
+    assert (later["replaced_by"], earlier["replaced_by"]) == (earlier["id"], None)
 
 
 def test_an_open_status_page_follows_after_a_click_and_says_when_the_server_is_gone(up):

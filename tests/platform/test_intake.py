@@ -214,3 +214,16 @@ def test_no_damaged_file_is_downloaded(operator, tmp_path):
         path.write_bytes(content)
         refusal = operator.get(url)
         assert (refusal.status_code, "damaged" in refusal.text) == (503, True)
+
+
+def test_undoing_a_whole_day_brings_back_both_halves_that_it_replaced(operator):
+    records.solvable_day()
+    halves = [
+        outcome(operator, "kbr.csv", ranges(rows))["product"]["id"]
+        for rows in (range(720), range(720, 1440))
+    ]
+    assert (
+        sorted(outcome(operator, "kbr.csv", ranges(range(1440)))["product"]["replaces"]) == halves
+    )
+    operator.post(f"/products/{halves[0]}/use/")
+    assert chosen("ranging") == halves

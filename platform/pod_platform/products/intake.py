@@ -52,12 +52,8 @@ class Outcome:
     status: Status
     message: str = ""
     product: Product | None = None
-
-    @property
-    def replaces(self) -> list[Product]:
-        """The earlier versions whose place the file has taken."""
-        added = self.product if self.status == "added" else None
-        return list(added.replaces.all()) if added else []
+    replaces: Sequence[Product] = ()
+    """The earlier versions whose place the file has taken."""
 
 
 @dataclass
@@ -170,8 +166,9 @@ class Intake:
             return Outcome(name, "duplicate", "", Product.objects.get(sha256=sha256))
         if product.kind in ("observations", "orbit"):
             add_from_catalogue(name for name in product.satellites if not is_gnss(name))
-        notes = [f"It replaces {_described(earlier)}." for earlier in product.replaces.all()]
-        return Outcome(name, "added", " ".join(product.warnings + notes + _notes(product)), product)
+        replaced = list(product.replaces.all())
+        notes = [*product.warnings, *(f"It replaces {_described(each)}." for each in replaced)]
+        return Outcome(name, "added", " ".join(notes + _notes(product)), product, replaced)
 
     def _find_owners(self, table: Product, file_name: str) -> bool:
         """Give a table the upload's owners, or else the satellite that its name spells out."""
@@ -182,13 +179,13 @@ class Intake:
 
 
 def _described(product: Product) -> str:
-    return f"{product} of {product.uploaded_at:%Y-%m-%d %H:%M} ({product.extent})"
+    return f"{product} as uploaded {product.uploaded_at:%Y-%m-%d %H:%M} ({product.extent})"
 
 
 def _notes(product: Product) -> list[str]:
     """Return why runs will not choose a product that is stored, and whose a table is."""
     notes = []
-    if product.replaced_by:
+    if product.replaced_by and not product.replaced_by.withdrawn:
         notes.append(f"It is not in use: {_described(product.replaced_by)} stands in its place.")
     if product.withdrawn:
         notes.append("It is withdrawn.")

@@ -136,6 +136,10 @@ class Product(models.Model):
         if newest := self.replaced_by:
             while newest.replaced_by:
                 newest = newest.replaced_by
+            if self.start and self.end:  # The other pieces that one longer file had replaced.
+                apart = Q(end__lte=self.start) | Q(start__gte=self.end)
+                pieces = newest.replaces.filter(apart).exclude(pk=self.pk)
+                pieces.update(replaced_by=None, changed_at=timezone.now())
             self.replaced_by, newest.replaced_by = None, self
             self.save()
             newest.save()

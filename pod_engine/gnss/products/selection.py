@@ -266,7 +266,10 @@ def _is_of_the_antenna(
         at_antenna, reason = named[1] == "A", "by their mount point's name"
     else:
         radial_m = float(np.median(corrections.orbits.offset_m[:, 0]))
-        at_antenna, reason = radial_m > -0.5, f"since their median radial value is {radial_m:.2f} m"
+        at_antenna, reason = (
+            radial_m > -0.5,
+            f"since their median radial value is {radial_m:z.2f} m",
+        )
     point = "antenna's phase centre" if at_antenna else "centre of mass"
     text = f"The corrections are taken to refer to the {point}, {reason}."
     advice = "If they do not, set recordings.reference_point."
