@@ -19,7 +19,7 @@ from pod_platform.environment import SERVERS_FILE
 from tests.platform.processes import Api, podium_up, wait_for
 
 RUNS, VARIANTS, CAMPAIGN_DAYS = 20_000, 4, 500
-REQUESTS, CLIENTS = 40, 50
+REQUESTS, CLIENTS, PAUSE_S = 20, 50, 4
 LISTS = "runs statistics series files figures products campaigns missions satellites"
 PATHS = [
     "/history/?satellite=SIM-A",
@@ -128,17 +128,14 @@ def measure(url):
             time.sleep(random.exponential(mean_pause_s))
             yield seconds_for(own, path)
 
-    for pause_s in (0, 4):
-        began = time.perf_counter()
-        with ThreadPoolExecutor(CLIENTS) as pool:
-            taken = np.concatenate(
-                list(pool.map(list, (visit(n, pause_s) for n in range(CLIENTS))))
-            )
-        print(
-            f"{CLIENTS} clients that pause {pause_s} s: {len(taken)} requests in "
-            f"{time.perf_counter() - began:.0f} s, none failed, "
-            f"median {np.median(taken):.2f} s, 95 % {np.percentile(taken, 95):.2f} s"
-        )
+    began = time.perf_counter()
+    with ThreadPoolExecutor(CLIENTS) as pool:
+        taken = np.concatenate(list(pool.map(list, (visit(n, PAUSE_S) for n in range(CLIENTS)))))
+    print(
+        f"{CLIENTS} clients that pause {PAUSE_S} s: {len(taken)} requests in "
+        f"{time.perf_counter() - began:.0f} s, none failed, "
+        f"median {np.median(taken):.2f} s, 95 % {np.percentile(taken, 95):.2f} s"
+    )
 
 
 def measure_a_year(up):

@@ -25,6 +25,7 @@ ROUTES = {
     " edit-run edit-product exclude-mission-day delete-exclusion approve-run operate-campaign"
     " assign-product use-product",
     (ADMINISTRATOR, ADMINISTRATOR): """new-mission catalogue-mission edit-mission delete-mission
+        mission-fleet mission-body
         new-satellite edit-satellite delete-satellite users new-user edit-user
         api:user-list api:user-detail changes thin-runs api:change-list api:change-detail""",
     (VIEWER, ADMINISTRATOR): """api:status""",
@@ -39,7 +40,7 @@ ROUTES = {
         api:file-download api:figures-list api:figures-detail api:figures-download api:methods
         api:coverage api:history api:history-pooled api:api-root schema api-docs api:reports
         api:report-file api:best-orbit api:thinning api:delivery-list api:delivery-change-list
-        api:campaign-download""",
+        api:campaign-download api:mission-fleet""",
 }
 NEEDS = {name: needs for needs, names in ROUTES.items() for name in names.split()}
 NEEDS |= test_archives.NEEDS | {"metrics": (VIEWER, ADMINISTRATOR)}

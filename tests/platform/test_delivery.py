@@ -439,7 +439,10 @@ def test_the_readers_queries_do_not_grow_with_the_satellites(rest):
         campaign = rest.send("post", "campaigns/", wanted | {"variants": [{"name": "a"}]})["id"]
         work()
         paths = ("/", "/reports/", "/api/v1/reports/", "/history/", f"/campaigns/{campaign}/")
-        return [queries_of(path) for path in (*paths, f"/campaigns/{campaign}/download/")]
+        return [
+            queries_of(path)
+            for path in (*paths, f"/campaigns/{campaign}/download/", mission.get_absolute_url())
+        ]
 
     mission = Mission.objects.get()
     rest.require(0.01)

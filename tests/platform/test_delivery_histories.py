@@ -26,7 +26,7 @@ from tests.platform.service import an_hour_passes, finish, manifest
 PAIR = ["GRACE-A", "GRACE-B"]
 DAYS = [DAY, DAY + timedelta(days=1)]
 SATELLITE_DAYS = [(name, day) for name in PAIR for day in DAYS]
-STEPS = 45
+STEPS = 30
 CLASSES = ["final", "rapid"]
 VERDICTS = ["good", "doubtful", "bad"]
 

@@ -114,7 +114,9 @@ def _with_predictions(campaign: Campaign, due: Q) -> Q:
         return due
     both_days = Q(day__gte=OuterRef("day"), day__lte=OuterRef("day") + timedelta(days=1))
     solving = campaign.cells.exclude(variant__method__in=NOT_A_DAYS_ORBIT).filter(
-        both_days, Q(checked_at=None) | Q(run__state__in=ACTIVE_STATES)
+        both_days,
+        Q(checked_at=None) | Q(run__state__in=ACTIVE_STATES),
+        satellites__overlap=OuterRef("satellites"),
     )
     solved = campaign.mission.deliveries.filter(
         both_days, satellite__in=campaign.satellites, changed_at__gt=OuterRef("checked_at")
@@ -142,7 +144,7 @@ def _review(campaign: Campaign, cells: Sequence[Cell]) -> None:
     for cell in cells:
         assert cell.run is not None
         days = [cell.day + timedelta(days=step) for step in (-1, 1)]
-        for other in cell.variant.cells.filter(day__in=days, reviewed=True):
+        for other in cell.variant.cells.filter(day__in=days, group=cell.group, reviewed=True):
             if other.run is not None and cell.run.method != PREDICT:
                 overlaps.append(compare_days(*sorted((cell.run, other.run), key=lambda r: r.start)))
         cell.misses, cell.reviewed = " ".join(misses(cell.run)), True

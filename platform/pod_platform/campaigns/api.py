@@ -22,6 +22,7 @@ from pod_platform.campaigns.variants import (
     name_operational,
     new_variant,
 )
+from pod_platform.missions.fleet import MOST_SATELLITES
 from pod_platform.missions.models import Satellite
 from pod_platform.products.models import Product
 from pod_platform.runs.api import requests
@@ -64,12 +65,15 @@ def _operational_field() -> serializers.CharField:
 class NewCampaignSerializer(StrictSerializer):
     name = serializers.CharField(max_length=120)
     satellites = serializers.ListField(
-        child=serializers.CharField(max_length=60), min_length=1, max_length=32
+        child=serializers.CharField(max_length=60), min_length=1, max_length=MOST_SATELLITES
     )
     first_day = serializers.DateField()
     last_day = serializers.DateField(allow_null=True, help_text="Null for a standing campaign.")
     variants = serializers.ListField(child=NewVariantSerializer(), max_length=MAX_VARIANTS)
     max_running = serializers.IntegerField(min_value=1, max_value=1000, required=False)
+    group_size = serializers.IntegerField(
+        min_value=1, max_value=200, required=False, help_text="The satellites in one run."
+    )
     notify = serializers.BooleanField(required=False)
     fetch = serializers.BooleanField(required=False, help_text="It downloads its days itself.")
     late_after_h = serializers.IntegerField(min_value=0, max_value=9000, required=False)
@@ -125,7 +129,7 @@ class CampaignSerializer(serializers.ModelSerializer[Campaign]):
         fields = (
             *("id", "url", "name", "mission", "satellites", "first_day", "last_day", "state"),
             *("counts", "max_running", "notify", "owner", "created_at", "ended_at", "variants"),
-            *("fetch", "late_after_h", "operational_variant"),
+            *("fetch", "late_after_h", "operational_variant", "group_size"),
         )
 
     def get_counts(self, campaign: Campaign) -> dict[str, int]:
@@ -174,6 +178,7 @@ class SquareSerializer(serializers.Serializer[Any]):
     message = serializers.CharField()
     verdict = serializers.CharField(allow_null=True)
     product_class = serializers.CharField(allow_null=True)
+    satellites = serializers.ListField(child=serializers.CharField(), help_text="Its group.")
     official = serializers.BooleanField()
     delivered = serializers.BooleanField(help_text="The day delivers this run's orbit.")
     excluded = serializers.CharField(allow_blank=True, help_text="Why the day is not pooled.")
@@ -233,7 +238,7 @@ class CampaignViewSet(
     @extend_schema(responses=SquareSerializer(many=True))
     @action(detail=True, **WHOLE)
     def days(self, request: Request, pk: str) -> Response:
-        """The state of each day of each variant."""
+        """The state of each day of each variant and group of satellites."""
         squares, _ = grid.status(self.get_object())
         return Response(SquareSerializer(squares, many=True).data)
 

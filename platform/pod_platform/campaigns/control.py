@@ -14,6 +14,7 @@ from pod_engine.hosting.fetching import load_archives
 from pod_engine.hosting.spacecraft import name_key
 from pod_platform.accounts.changes import record
 from pod_platform.accounts.models import Role, User
+from pod_platform.campaigns.groups import groups_of
 from pod_platform.campaigns.models import MAX_DAYS, MAX_VARIANTS, Campaign, Cell, Variant
 from pod_platform.campaigns.reach import reach_of
 from pod_platform.campaigns.variants import check_operational, name_operational, store_variants
@@ -30,10 +31,10 @@ from pod_platform.web import times
 UNSUCCESSFUL = (State.FAILED, State.CRASHED, State.CANCELLED)
 
 
-def arc_of(campaign: Campaign, variant: Variant, day: date) -> Arc:
-    """Return what a variant processes on one day. Raises InputError if that cannot be."""
-    satellites = list(Satellite.objects.filter(name__in=campaign.satellites))
-    if len(satellites) < len(campaign.satellites) or variant.method not in run_methods():
+def arc_of(names: Sequence[str], variant: Variant, day: date) -> Arc:
+    """Return what a variant processes for these satellites on one day. Raises InputError."""
+    satellites = list(Satellite.objects.filter(name__in=names).select_related("mission"))
+    if len(satellites) < len(names) or variant.method not in run_methods():
         raise InputError("One of the campaign's satellites or methods no longer exists.")
     return Arc(satellites, *times.whole_day(day), run_methods()[variant.method], variant.agency)
 
@@ -55,9 +56,11 @@ def check(campaign: Campaign, variants: Sequence[Variant]) -> None:
     last_day = campaign.last_day or campaign.first_day
     if last_day < campaign.first_day:
         raise InputError("The last day must not come before the first.")
+    if Satellite.objects.filter(name__in=campaign.satellites).exclude(mission=campaign.mission):
+        raise InputError("The satellites of a campaign must belong to one mission.")
     for variant in variants:
         for day in (campaign.first_day, last_day):
-            arc_of(campaign, variant, day)
+            arc_of(min(groups_of(campaign, variant), key=len), variant, day)
     if (last_day - campaign.first_day).days >= MAX_DAYS:
         raise InputError(f"A campaign spans at most {MAX_DAYS} days. Split it.")
     if campaign.last_day is None and reach_of(campaign).starts_too_early:
@@ -88,6 +91,7 @@ def start(campaign: Campaign, variants: Sequence[Variant]) -> Campaign:
     operational = next((variant.name for variant in variants if variant.operational), None)
     for variant in variants:
         variant.campaign, variant.pk, variant.operational = campaign, None, False
+        variant.groups = groups_of(campaign, variant)
         variant.save()
     if operational:
         name_operational(campaign, operational)
@@ -127,9 +131,12 @@ def _days_of_runs(campaign: Campaign) -> set[date | None]:
 def _lay_out_days(campaign: Campaign, removed: Sequence[Variant]) -> None:
     """Give each variant a cell for each of the campaign's days, and drop all other cells."""
     last_day = campaign.last_day or reach_of(campaign).last_day
-    dropped = campaign.cells.filter(
-        Q(variant__in=removed) | ~Q(day__range=(campaign.first_day, last_day))
-    )
+    unwanted = Q(variant__in=removed) | ~Q(day__range=(campaign.first_day, last_day))
+    for variant in campaign.variants.all():
+        present = variant.cells.order_by().values_list("group", "satellites").distinct()
+        stale = [group for group, names in present if variant.groups[group : group + 1] != [names]]
+        unwanted |= Q(variant=variant, group__in=stale)
+    dropped = campaign.cells.filter(unwanted)
     for run in Run.objects.filter(pk__in=dropped.values("run"), state__in=ACTIVE_STATES):
         run.cancel("an edit of its campaign")
     dropped.delete()
@@ -171,9 +178,14 @@ def add_days(campaign: Campaign, last_day: date) -> None:
     days = times.days(campaign.first_day, last_day)
     present = Q(cells__day__range=(campaign.first_day, last_day))
     variants = campaign.variants.annotate(present=Count("cells", present))
-    lacking = list(variants.filter(present__lt=len(days)).order_by("id"))
-    cells = (Cell(campaign=campaign, variant=each, day=day) for day in days for each in lacking)
-    Cell.objects.bulk_create(cells, ignore_conflicts=True)
+    lacking = [v for v in variants.order_by("id") if v.present < len(days) * len(v.groups)]
+    cells = (
+        Cell(campaign=campaign, variant=variant, day=day, group=group, satellites=names)
+        for day in days
+        for variant in lacking
+        for group, names in enumerate(variant.groups)
+    )
+    Cell.objects.bulk_create(cells, batch_size=5000, ignore_conflicts=True)
 
 
 @transaction.atomic

@@ -28,7 +28,7 @@ class DaysForm(forms.ModelForm[Campaign]):
     chosen = forms.ModelMultipleChoiceField(
         Satellite.objects.all(),
         label="Satellites",
-        help_text="Of one mission. Each day's run solves them together.",
+        help_text="Of one mission.",
         to_field_name="name",
         widget=forms.CheckboxSelectMultiple,
         error_messages={"required": "Choose at least one satellite."},
@@ -42,7 +42,7 @@ class DaysForm(forms.ModelForm[Campaign]):
 
     class Meta:
         model = Campaign
-        fields = EDITABLE
+        fields = (*EDITABLE, "group_size")
         widgets = {"first_day": DateInput(), "last_day": DateInput()}  # noqa: RUF012
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
@@ -50,7 +50,13 @@ class DaysForm(forms.ModelForm[Campaign]):
         self.fields["chosen"].disabled = self.instance.pk is not None
         self.fields["late_after_h"].required = False
         if self.instance.pk:
-            del self.fields["operational"]
+            del self.fields["operational"], self.fields["group_size"]
+        else:
+            self.fields["group_size"].required = False
+
+    def clean_group_size(self) -> int:
+        size: int | None = self.cleaned_data["group_size"]
+        return self.instance.group_size if size is None else size
 
     def clean_late_after_h(self) -> int:
         hours: int | None = self.cleaned_data["late_after_h"]
@@ -172,8 +178,13 @@ def _from_the_observations(chosen: list[Satellite]) -> dict[str, Any]:
     if (newest := of(satellites).first()) is None:
         return {"chosen": chosen}
     mission = next(s.mission_id for s in satellites if set(s.keys) & set(newest.satellite_keys))
-    members = [s for s in satellites if s.mission_id == mission and of([s]).exists()]
-    spans = of(members).values_list("start", "end")[: MAX_DAYS * len(members)]
+    seen = {
+        key
+        for keys in of(satellites).order_by().values_list("satellite_keys", flat=True).distinct()
+        for key in keys
+    }
+    members = [s for s in satellites if s.mission_id == mission and seen.intersection(s.keys)]
+    spans = of(members).values_list("start", "end").distinct()[: MAX_DAYS * len(members)]
     days = {
         day
         for a, b in spans

@@ -1,11 +1,12 @@
 """The day-by-variant grid: of a campaign as it runs, and as a preview of one."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Any
 
 from pod_engine.hosting.files import agency_code
+from pod_platform.campaigns.groups import groups_of
 from pod_platform.campaigns.models import MISSING, Campaign, Cell, Variant
 from pod_platform.campaigns.reach import reach_of
 from pod_platform.campaigns.variants import rivals_of
@@ -21,6 +22,7 @@ from pod_platform.runs.headlines import headline_rows, misses
 from pod_platform.runs.methods import NOT_A_DAYS_ORBIT, PREDICT, run_methods
 from pod_platform.runs.models import ACTIVE_STATES, Delivery, Run, State
 from pod_platform.web import times
+from pod_platform.web.templatetags.podium import names
 
 READY = "ready"
 CLASS_LETTERS = {"rapid": "r", "real-time": "t", "ultra-rapid": "u", "broadcast": "b"}
@@ -44,6 +46,12 @@ class Square:
     """Its run is delivered for at least one of the campaign's satellites."""
     excluded: str = ""
     needs_decision: bool = False
+    satellites: Sequence[str] = ()
+
+    @property
+    def whose(self) -> str:
+        """Its satellites, as a row of the grid names them."""
+        return names(self.satellites)
 
     @property
     def looks(self) -> str:
@@ -82,8 +90,13 @@ class Month:
     """The part of the grid that is drawn as one table."""
 
     days: list[date] = field(default_factory=list)
-    rows: dict[str, list[Square]] = field(default_factory=dict)
+    rows: dict[tuple[str, str], list[Square]] = field(default_factory=dict)
+    """By the variant's name and the group's satellites."""
     delivered: list[Square] = field(default_factory=list)
+
+    @property
+    def has_groups(self) -> bool:
+        return len({whose for _, whose in self.rows}) > 1
 
 
 def by_month(squares: Iterable[Square], delivered: Iterable[Square] = ()) -> list[Month]:
@@ -93,7 +106,7 @@ def by_month(squares: Iterable[Square], delivered: Iterable[Square] = ()) -> lis
         month = months.setdefault(square.day.replace(day=1), Month())
         if square.day not in month.days:
             month.days.append(square.day)
-        month.rows.setdefault(square.variant, []).append(square)
+        month.rows.setdefault((square.variant, square.whose), []).append(square)
     for square in delivered:
         months[square.day.replace(day=1)].delivered.append(square)
     return list(months.values())
@@ -105,21 +118,26 @@ def status(campaign: Campaign) -> tuple[list[Square], list[Square]]:
     A variant's square shows its cell's run, unless the day delivers another run of that variant.
     """
     with_state: Any = campaign.cells.with_state()
-    cells = list(with_state.values_list("day", "variant__name", "state", "run", "missing"))
+    cells = list(
+        with_state.values_list("day", "variant__name", "state", "satellites", "run", "missing")
+    )
     days = sorted({day for day, *_ in cells})
     deliveries: dict[date, list[Delivery]] = {day: [] for day in days}
     for row in campaign.mission.deliveries.filter(satellite__in=campaign.satellites, day__in=days):
         deliveries[row.day].append(row)
     numbers = {row.run_id for rows in deliveries.values() for row in rows}
     runs = _runs(campaign.mission, numbers | {number for *_, number, _ in cells if number})
-    excluded = {
-        each.day: each.reason
-        for each in campaign.mission.exclusions.filter(satellite__in=("", *campaign.satellites))
-    }
+    excluded: dict[date, dict[str, str]] = {}
+    for exclusion in campaign.mission.exclusions.all():
+        excluded.setdefault(exclusion.day, {})[exclusion.satellite] = exclusion.reason
 
-    def square(day: date, name: str, state: str, run: Run | None, remark: str) -> Square:
+    def square(
+        day: date, name: str, group: list[str], state: str, run: Run | None, remark: str
+    ) -> Square:
+        reasons = excluded.get(day, {})
+        reason = next((reasons[whose] for whose in ("", *group) if whose in reasons), "")
         if run is None:
-            return Square(day, name, state, remark, excluded=excluded.get(day, ""))
+            return Square(day, name, state, remark, excluded=reason, satellites=group)
         rows = [row for row in deliveries[day] if row.run_id == run.pk]
         matters = [matter for row in rows for matter in row.attention or ()]
         prompts = [matter["text"] for matter in matters if matter["code"] == "newer-version"]
@@ -129,24 +147,24 @@ def status(campaign: Campaign) -> tuple[list[Square], list[Square]]:
         return Square(
             *(day, name, run.state, " ".join(filter(None, lines)), run.pk, bool(missed)),
             *(run.verdict or None, run.product_class or None, run.official, bool(rows)),
-            *(excluded.get(day, ""), bool(prompts)),
+            *(reason, bool(prompts), group),
         )
 
     of_variants = []
-    for day, name, state, number, missing in cells:
+    for day, name, state, group, number, missing in cells:
         run = runs.get(number)
-        delivered = [runs[row.run_id] for row in deliveries[day]]
+        delivered = [runs[row.run_id] for row in deliveries[day] if row.satellite in group]
         standing = [each for each in delivered if _stands_in(each) == (campaign.pk, name)]
         if standing and state not in ACTIVE_STATES and run not in standing:
             # A later attempt that failed must stay in view, unless an approval has mended the day.
             run = standing[0] if state == State.SUCCEEDED or standing[0].official else run
-        of_variants.append(square(day, name, state, run, missing))
+        of_variants.append(square(day, name, group, state, run, missing))
     of_days = []
     for day, rows in deliveries.items():
         worst = max((runs[row.run_id] for row in rows), key=_gravity, default=None)
         lacking = len(campaign.satellites) - len(rows)
         remark = f"{lacking} of its satellites deliver nothing." if lacking and rows else ""
-        of_days.append(square(day, "Delivered", "nothing", worst, remark))
+        of_days.append(square(day, "Delivered", campaign.satellites, "nothing", worst, remark))
     return of_variants, of_days
 
 
@@ -182,7 +200,7 @@ def effects(
         DayRun(
             NOT_YET_STORED + place,
             square.day,
-            campaign.satellites,
+            list(square.satellites),
             variant.method,
             "",
             number,
@@ -229,10 +247,9 @@ def preview(campaign: Campaign, variants: Sequence[Variant]) -> list[Square]:
         end__gte=times.whole_day(campaign.first_day)[0],
     )
     by_day: dict[date, list[Product]] = {}
+    every_key = set().union(*keys.values())
     for product in stored:
-        if product.satellite_keys and set().union(*keys.values()).isdisjoint(
-            product.satellite_keys
-        ):
+        if product.satellite_keys and every_key.isdisjoint(product.satellite_keys):
             continue
         assert product.start is not None
         assert product.end is not None
@@ -241,10 +258,14 @@ def preview(campaign: Campaign, variants: Sequence[Variant]) -> list[Square]:
         ):
             if covered([product], times.whole_day(day)):
                 by_day.setdefault(day, []).append(product)
+    groups = [(variant, group) for variant in variants for group in groups_of(campaign, variant)]
     return [
-        _foresee(day, variant, by_day.get(day, []), keys)
+        replace(
+            _foresee(day, variant, by_day.get(day, []), {n: keys[n] for n in group}),
+            satellites=group,
+        )
         for day in times.days(campaign.first_day, last)
-        for variant in variants
+        for variant, group in groups
     ]
 
 
@@ -252,7 +273,8 @@ def _foresee(
     day: date, variant: Variant, products: list[Product], keys: dict[str, set[str]]
 ) -> Square:
     """Return one square of a preview, from the products of its day and each satellite's `keys`."""
-    method = run_methods().get(variant.method)
+    method, group_keys = run_methods().get(variant.method), set().union(*keys.values())
+    products = [p for p in products if not p.satellite_keys or group_keys & set(p.satellite_keys)]
     solves = not (method and method.takes_orbit)
     kinds = ("orbit", "observations") if variant.method == PREDICT else ("orbit",)
     leading = [p for p in products if p.category in (("observations",) if solves else kinds)]

@@ -40,6 +40,12 @@ class Campaign(Requested):
         validators=[MinValueValidator(1), MaxValueValidator(1000)],
         help_text="Below the number of workers, this keeps one free for single runs.",
     )
+    group_size = models.SmallIntegerField(
+        "satellites in a run",
+        default=8,
+        validators=[MinValueValidator(1), MaxValueValidator(200)],
+        help_text="A larger fleet is split into groups. Partners stay together.",
+    )
     notify = models.BooleanField(
         "email me",
         default=True,
@@ -96,6 +102,7 @@ class Variant(models.Model):
     settings = models.JSONField(help_text="Every setting, frozen when the campaign was made.")
     agency = models.CharField(max_length=40, blank=True)
     antenna_maps = ArrayField(models.BigIntegerField(), default=list)
+    groups = models.JSONField(default=list, help_text="The satellites of each of a day's runs.")
     operational = models.BooleanField(
         default=False, help_text="Its runs deliver the mission's orbits, and others are trials."
     )
@@ -125,11 +132,13 @@ class CellQuerySet(models.QuerySet["Cell"]):
 
 
 class Cell(models.Model):
-    """One day of one variant, with its latest run or the reason why it has none."""
+    """One day of one variant and group of satellites, with its latest run if it has one."""
 
     campaign = models.ForeignKey(Campaign, models.CASCADE, related_name="cells")
     variant = models.ForeignKey(Variant, models.CASCADE, related_name="cells", db_index=False)
     day = models.DateField()
+    group = models.SmallIntegerField(default=0, help_text="Its place in the variant's groups.")
+    satellites = ArrayField(models.CharField(max_length=60), default=list)
     run = models.OneToOneField("runs.Run", models.SET_NULL, null=True, related_name="+")
     checked_at = models.DateTimeField(null=True, help_text="When its inputs were last sought.")
     missing = models.TextField(blank=True)
@@ -141,9 +150,11 @@ class Cell(models.Model):
     objects = CellQuerySet.as_manager()
 
     class Meta:
-        ordering: ClassVar = ["day", "variant_id"]
+        ordering: ClassVar = ["day", "variant_id", "group"]
         constraints: ClassVar = [
-            models.UniqueConstraint(fields=["variant", "day"], name="each_day_of_a_variant_once")
+            models.UniqueConstraint(
+                fields=["variant", "day", "group"], name="each_day_of_a_group_once"
+            )
         ]
 
     def __str__(self) -> str:

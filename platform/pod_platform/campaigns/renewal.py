@@ -41,7 +41,13 @@ def renew(campaign: Campaign, cell: Cell) -> None:
     variant, plan = cell.variant, _plan(campaign, cell)
     if cell.run and not cell.redo and _state_of(cell.run, plan) == "current":
         return
-    earlier = campaign.runs.filter(variant=variant.name, day=cell.day, state=State.SUCCEEDED)
+    earlier = campaign.runs.filter(
+        variant=variant.name,
+        day=cell.day,
+        state=State.SUCCEEDED,
+        satellites__contains=cell.satellites,
+        satellites__contained_by=cell.satellites,
+    )
     settings = plan.arc.method.thaw(variant.settings)
     # Of the runs in one state the newest is kept, which has seen the most evidence.
     states = {
@@ -114,11 +120,11 @@ def _recheck(source: Run, plan: Plan, owner: User | None, **fields: Any) -> Run:
 
 
 def supersede_others(run: Run) -> None:
-    """Let a campaign's run take the place of the other ones of its day and variant."""
+    """Let a campaign's run take the place of the other ones of its day, variant and satellites."""
     same: QuerySet[Run] = Run.objects.filter(
         campaign=run.campaign_id, variant=run.variant, start=run.start, state=State.SUCCEEDED
     )
-    same.filter(superseded_by=None).update(superseded_by=run)
+    same.filter(superseded_by=None, satellites__overlap=run.satellites).update(superseded_by=run)
     same.filter(pk=run.pk).update(superseded_by=None)
 
 
@@ -127,7 +133,7 @@ def _plan(campaign: Campaign, cell: Cell) -> Plan:
 
     A standing campaign takes a lower class of products if the best does not yet cover the day.
     """
-    arc = control.arc_of(campaign, cell.variant, cell.day)
+    arc = control.arc_of(cell.satellites, cell.variant, cell.day)
     plan = plan_run(arc)
     if campaign.last_day is None and not plan.missing and (waiting := _awaited(plan)):
         plans = (plan_run(replace(arc, product_class=c)) for c in reversed(ProductClass.values))

@@ -15,6 +15,7 @@ from pod_platform.campaigns.control import archive_mission
 from pod_platform.campaigns.models import Campaign
 from pod_platform.campaigns.notices import tell_subscribers
 from pod_platform.runs.models import ACTIVE_STATES, Run, State
+from pod_platform.web.templatetags.podium import names
 from pod_platform.web.times import whole_day
 
 logger = logging.getLogger(__name__)
@@ -47,11 +48,16 @@ def late_days(campaign: Campaign) -> dict[date, str]:
     limit = timezone.now() - timedelta(hours=campaign.late_after_h)
     if campaign.created_at > limit:
         return {}
-    solved = Run.objects.filter(campaign=campaign, day=OuterRef("day"), state=State.SUCCEEDED)
+    solved = Run.objects.filter(
+        campaign=campaign,
+        day=OuterRef("day"),
+        state=State.SUCCEEDED,
+        satellites__overlap=OuterRef("satellites"),
+    )
     under_way = Q(run__state__in=ACTIVE_STATES, run__created_at__gt=timezone.now() - DAY / 24)
     cells = campaign.cells.filter(~Exists(solved), day__lt=limit.date()).exclude(under_way)
-    cells = cells.exclude(checked_at=None).order_by("-day")
-    rows = cells.values_list("day", "missing", "run__message")[: MOST_LATE_DAYS * 8]
+    cells = cells.exclude(checked_at=None).order_by("-day", "id").distinct("day")
+    rows = cells.values_list("day", "missing", "run__message")[:MOST_LATE_DAYS]
     late = {day: missing or failure or "It waits for a worker." for day, missing, failure in rows}
     following = campaign.cells.aggregate(day=Max("day"))["day"] + DAY
     if whole_day(following)[1] < limit:
@@ -65,7 +71,7 @@ def _tell_of_late_days(campaign: Campaign) -> None:
             campaign.mission,
             "late-day",
             f"late-day {campaign.pk} {day}",
-            f"{', '.join(campaign.satellites)}, {day}, {campaign.name}: the day is late",
+            f"{names(campaign.satellites)}, {day}, {campaign.name}: the day is late",
             [cause],
             campaign.get_absolute_url(),
             {"campaign": campaign.pk, "day": str(day), "satellites": campaign.satellites},

@@ -8,6 +8,7 @@ from django.db.models import Case, F, Value, When
 
 from pod_engine import InputError
 from pod_platform.accounts.changes import record
+from pod_platform.campaigns.groups import groups_of
 from pod_platform.campaigns.models import Campaign, Variant
 from pod_platform.products.models import Product
 from pod_platform.runs.delivery.settling import exclusively, settle
@@ -99,6 +100,8 @@ def store_variants(campaign: Campaign, wanted: Sequence[Variant]) -> list[Varian
             variant.operational, variant._state.adding = same.operational, False
             if same.name != variant.name:
                 renamed[same.name] = variant.name
+        keeps_groups = same is not None and _coupling(same) == _coupling(variant)
+        variant.groups = same.groups if same and keeps_groups else groups_of(campaign, variant)
         if variant.operational:
             check_operational(variant)
         variant.save()
@@ -108,6 +111,11 @@ def store_variants(campaign: Campaign, wanted: Sequence[Variant]) -> list[Varian
     if renamed:
         _rename_runs(campaign, renamed)
     return list(stored.values())
+
+
+def _coupling(variant: Variant) -> tuple[str, bool]:
+    """Return what decides which satellites a variant must solve together."""
+    return variant.method, bool(variant.settings.get("use_ranging"))
 
 
 def _identify(wanted: Sequence[Variant], stored: Mapping[int, Variant]) -> None:

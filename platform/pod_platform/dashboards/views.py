@@ -1,15 +1,16 @@
-"""The home page and the calendar of products."""
+"""The home page, a mission's page and the calendar of products."""
 
 from datetime import date, timedelta
 
 from django import forms
 from django.db.models import Count
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import render
+from django.shortcuts import get_object_or_404, render
 from django.utils import timezone
 
 from pod_platform.accounts.access import readable
 from pod_platform.dashboards.calendar import days_of, month_coverage, months_with_observations
+from pod_platform.dashboards.heat_map import HeatMapChoice
 from pod_platform.dashboards.state import MOST_CONCERNS, state_of
 from pod_platform.missions.models import Mission
 from pod_platform.products.models import Product
@@ -18,6 +19,8 @@ from pod_platform.runs.models import ACTIVE_STATES, Run
 from pod_platform.web import times
 
 RECENT_RUNS = 5
+MOST_CARDS = 6
+"""More satellites than these are listed in a table."""
 
 
 @readable
@@ -58,3 +61,22 @@ def _month(text: str | None) -> date | None:
     except forms.ValidationError:
         return None
     return month if month and times.EARLIEST.year <= month.year < times.LATEST.year else None
+
+
+@readable
+def mission(request: HttpRequest, pk: int) -> HttpResponse:
+    """Show a mission's heat map, satellites, delivery, notices and excluded days."""
+    shown = get_object_or_404(Mission.objects.prefetch_related("satellites"), pk=pk)
+    choice = HeatMapChoice(shown, request.GET)
+    context = {
+        "mission": shown,
+        "choice": choice,
+        "heat_map": choice.heat_map() if choice.is_valid() else None,
+        "is_fleet": len(shown.satellites.all()) > MOST_CARDS,
+        "subscribed": shown.subscribers.filter(pk=request.user.pk or 0).exists(),
+        "exclusions": shown.exclusions.select_related("by"),
+        "operational": shown.operational_variants(),
+        "campaigns": shown.campaigns.filter(last_day=None, ended_at=None),
+        "notices": shown.notices.select_related("recipient")[:10],
+    }
+    return render(request, "dashboards/mission.html", context)

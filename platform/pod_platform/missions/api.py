@@ -4,6 +4,7 @@ from copy import copy
 from typing import Any
 
 import pydantic
+from django.core.exceptions import ValidationError
 from django.db.models import ProtectedError
 from drf_spectacular.utils import extend_schema, extend_schema_field
 from rest_framework import mixins, serializers, viewsets
@@ -15,12 +16,13 @@ from pod_engine import Spacecraft
 from pod_engine.hosting.spacecraft import find_spacecraft
 from pod_platform.accounts.access import signed_in
 from pod_platform.accounts.models import Role
+from pod_platform.missions.fleet import body_from, define_fleet
 from pod_platform.missions.models import REQUIREMENTS, Exclusion, Mission, Satellite
 from pod_platform.web.api import Conflict, NameField
 from pod_platform.web.forms import distinct_name
 from pod_platform.web.listing import Filters, IdFilter
 from pod_platform.web.model_fields import describe
-from pod_platform.web.strictness import StrictModelSerializer
+from pod_platform.web.strictness import StrictModelSerializer, StrictSerializer
 
 SPACECRAFT_SCHEMA = {"$ref": "#/components/schemas/Spacecraft"}
 
@@ -48,10 +50,28 @@ class MissionSerializer(StrictModelSerializer):
             "simulated",
             *REQUIREMENTS,
             "operational_variants",
+            "body",
         )
 
     def validate_name(self, name: str) -> str:
         return distinct_name(Mission.objects.all(), "name", name, self.instance)
+
+
+class FleetSerializer(StrictSerializer):
+    table = serializers.CharField(
+        default="",
+        trim_whitespace=False,
+        help_text="CSV with a line of titles: `name`, and any other fields of a spacecraft.",
+    )
+    body = serializers.JSONField(
+        required=False,
+        help_text="The fields of the body that they share, or the name of a satellite to copy.",
+    )
+
+    def validate_body(self, given: Any) -> dict[str, Any]:
+        if not isinstance(given, str | dict):
+            raise serializers.ValidationError("Give a satellite's name, or an object.")
+        return body_from(given)
 
 
 class MissionViewSet(viewsets.ModelViewSet[Mission]):
@@ -67,6 +87,18 @@ class MissionViewSet(viewsets.ModelViewSet[Mission]):
             instance.delete()
         except ProtectedError as error:
             raise Conflict(f"{instance} has runs or campaigns, so it stays.") from error
+
+    @extend_schema(request=FleetSerializer)
+    @action(detail=True, methods=["post"])
+    def fleet(self, request: Request, pk: str) -> Response:
+        """Define satellites from a table, or change the body that such satellites share."""
+        mission, wanted = self.get_object(), FleetSerializer(data=request.data)
+        wanted.is_valid(raise_exception=True)
+        try:
+            define_fleet(mission, **wanted.validated_data)
+        except ValidationError as error:
+            raise serializers.ValidationError({"table": error.messages}) from error
+        return Response(self.get_serializer(self.get_object()).data)
 
     @extend_schema(request=None, responses={204: None})
     @action(detail=True, methods=["post", "delete"], write_role=Role.VIEWER)
@@ -128,7 +160,7 @@ class SatelliteSerializer(StrictModelSerializer):
 
     class Meta:
         model = Satellite
-        fields = ("id", "mission", "name", "definition", "spacecraft")
+        fields = ("id", "mission", "name", "definition", "spacecraft", "shares_body")
 
     @extend_schema_field(SPACECRAFT_SCHEMA)
     def get_spacecraft(self, satellite: Satellite) -> dict[str, Any]:
@@ -143,7 +175,7 @@ class SatelliteSerializer(StrictModelSerializer):
             if entry is None:
                 message = f"The catalogue has no {satellite.name}, so it needs a definition."
                 raise serializers.ValidationError({"definition": message})
-            satellite.name = entry.name
+            satellite.name, attrs["shares_body"] = entry.name, False
         else:
             satellite.definition = _checked(satellite.definition, satellite.name)
         satellite.check_identity()

@@ -42,6 +42,9 @@ class Mission(models.Model):
     )
     required_slr_m = _requirement("Required SLR RMS (m)")
     required_ranging_m = _requirement("Required standard deviation against ranging (m)")
+    body = models.JSONField(
+        null=True, editable=False, help_text="The spacecraft model that its fleet shares, if any."
+    )
     subscribers = models.ManyToManyField(
         settings.AUTH_USER_MODEL, related_name="subscriptions", blank=True
     )
@@ -104,6 +107,9 @@ class Satellite(models.Model):
     definition = models.JSONField(
         null=True, blank=True, help_text="The spacecraft model, or null to follow the catalogue."
     )
+    shares_body = models.BooleanField(
+        default=False, editable=False, help_text="Its definition follows its mission's `body`."
+    )
 
     class Meta:
         ordering: ClassVar = ["name"]
@@ -120,12 +126,10 @@ class Satellite(models.Model):
     @property
     def keys(self) -> list[str]:
         """Every name by which a file may know this satellite."""
-        model = self.spacecraft
-        return [
-            name_key(name)
-            for name in (model.name, model.sp3_id, model.ilrs_id, *model.aliases)
-            if name
-        ]
+        # A stored definition is not validated again, which would be slow for a fleet.
+        model = self.definition if self.definition is not None else vars(self.spacecraft)
+        ids = model.get("sp3_id"), model.get("ilrs_id"), *model.get("aliases", ())
+        return [name_key(name) for name in (model["name"], *ids) if name]
 
     def subjects(self) -> list[str]:
         """Return the subjects of its statistics: its name, and each pair `A/B` that it is in."""
@@ -135,7 +139,13 @@ class Satellite(models.Model):
     @classmethod
     def find(cls, name: str) -> "Satellite | None":
         """Return the satellite with this name, alias or id, however it is spelt, or None."""
-        return next((each for each in cls.objects.all() if name_key(name) in each.keys), None)
+        return cls.by_key().get(name_key(name))
+
+    @classmethod
+    def by_key(cls) -> dict[str, "Satellite"]:
+        """Return all satellites, each under the `name_key` of every name that it answers to."""
+        every = cls.objects.select_related("mission").reverse()
+        return {key: satellite for satellite in every for key in satellite.keys}
 
     def check_identity(self) -> None:
         """Refuse a name or id that would make a file belong to two satellites."""

@@ -1,6 +1,9 @@
 """The pages of missions, their satellites and their excluded days."""
 
+import codecs
 import re
+from contextlib import suppress
+from typing import Any
 
 from django import forms
 from django.contrib import messages
@@ -13,6 +16,7 @@ from django.views.decorators.http import require_POST
 from pod_engine import Spacecraft
 from pod_platform.accounts.access import readable, requires, signed_in
 from pod_platform.accounts.models import Role
+from pod_platform.missions.fleet import INDIVIDUAL, PLACEHOLDERS, body_from, define_fleet
 from pod_platform.missions.models import (
     REQUIREMENTS,
     Exclusion,
@@ -23,6 +27,8 @@ from pod_platform.missions.models import (
 )
 from pod_platform.web.forms import DateInput, distinct_name
 from pod_platform.web.model_fields import PydanticForm
+
+MOST_TABLE_BYTES = 2**20
 
 
 class MissionForm(forms.ModelForm[Mission]):
@@ -51,20 +57,6 @@ def missions(request: HttpRequest) -> HttpResponse:
     offered = {name: names for name, names in catalogue_missions().items() if set(names) - present}
     context = {"missions": rows.order_by("name"), "catalogue": offered}
     return render(request, "missions/list.html", context)
-
-
-@readable
-def mission(request: HttpRequest, pk: int) -> HttpResponse:
-    shown = get_object_or_404(Mission, pk=pk)
-    context = {
-        "mission": shown,
-        "subscribed": shown.subscribers.filter(pk=request.user.pk or 0).exists(),
-        "exclusions": shown.exclusions.select_related("by"),
-        "operational": shown.operational_variants(),
-        "campaigns": shown.campaigns.filter(last_day=None, ended_at=None),
-        "notices": shown.notices.select_related("recipient")[:10],
-    }
-    return render(request, "missions/detail.html", context)
 
 
 @requires(Role.VIEWER)
@@ -195,3 +187,89 @@ def delete_satellite(request: HttpRequest, pk: int) -> HttpResponse:
         satellite.delete()
         messages.success(request, f"{satellite} was deleted.")
     return redirect(satellite.mission)
+
+
+class FleetForm(forms.Form):
+    """A table of satellites, pasted or as a file, and the body that they are to share."""
+
+    table = forms.CharField(
+        required=False,
+        strip=False,
+        widget=forms.Textarea({"rows": 8, "placeholder": "name,partner,mass_kg\nCUBE-01,,12.1"}),
+        help_text="CSV with a line of titles: name, and any of sp3_id, ilrs_id, aliases, partner, "
+        "mass_kg or another field of a spacecraft. An empty cell takes the body's value.",
+    )
+    file = forms.FileField(required=False, label="Or a file with that table")
+    body = forms.ChoiceField(
+        required=False, help_text="You can edit it afterwards, for all at once."
+    )
+
+    def __init__(self, mission: Mission, *args: Any) -> None:
+        super().__init__(*args)
+        stored = Satellite.objects.filter(shares_body=False).values_list("name", flat=True)
+        names = {*stored, *(name for names in catalogue_missions().values() for name in names)}
+        present = "The present shared body" if mission.body else "A generic sphere"
+        copies = ((name, f"As {name}") for name in sorted(names))
+        self.fields["body"].choices = [("", present), *copies]  # type: ignore[attr-defined]
+
+    def clean(self) -> dict[str, Any]:
+        given = self.cleaned_data
+        if file := given.get("file"):
+            content = file.read(MOST_TABLE_BYTES + 1)
+            if len(content) > MOST_TABLE_BYTES:
+                raise ValidationError(f"{file.name} is too large for a table of satellites.")
+            given["table"] = _decoded(content)
+        if not self.errors and not given["table"].strip():
+            raise ValidationError("Paste a table, or choose a file.")
+        return given
+
+
+def _decoded(content: bytes) -> str:
+    """Return a table's text from the encodings in which spreadsheets save it."""
+    with suppress(UnicodeDecodeError):
+        is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return content.decode("utf-16" if is_utf16 else "utf-8").replace("\x00", "")
+    return content.decode("latin-1").replace("\x00", "")
+
+
+@requires(Role.ADMINISTRATOR)
+def add_fleet(request: HttpRequest, pk: int) -> HttpResponse:
+    """Define a mission's satellites from a table."""
+    mission = get_object_or_404(Mission, pk=pk)
+    form = FleetForm(mission, request.POST or None, request.FILES or None)
+    if form.is_valid():
+        table, like = form.cleaned_data["table"], form.cleaned_data["body"]
+        try:
+            defined = define_fleet(mission, table, body_from(like) if like else None)
+        except ValidationError as error:
+            form.add_error(None, error)
+        else:
+            messages.success(request, f"The table's satellites are defined: {len(defined)}.")
+            return redirect(mission)
+    lead = "A row that names one of its satellites defines that satellite anew."
+    context = {"form": form, "title": f"Add a fleet to {mission}", "lead": lead}
+    return render(request, "web/edit.html", context)
+
+
+@requires(Role.ADMINISTRATOR)
+def edit_body(request: HttpRequest, pk: int) -> HttpResponse:
+    """Change the body that a mission's fleet shares."""
+    mission = get_object_or_404(Mission, pk=pk)
+    initial = mission.body or body_from({})
+    notes = {name: initial.get(name, []) for name in ("sources", "unconfirmed")}
+    form = PydanticForm(Spacecraft, request.POST or None, initial=initial | PLACEHOLDERS)
+    for name in (*INDIVIDUAL, *notes):
+        if name in PLACEHOLDERS:
+            form.fields[name].disabled, form.fields[name].widget = True, forms.HiddenInput()
+        else:
+            del form.fields[name]
+    if form.is_valid():
+        try:
+            define_fleet(mission, body=body_from(form.values | notes))
+        except ValidationError as error:
+            form.add_error(None, error)
+        else:
+            return redirect(mission)
+    lead = "A satellite keeps each value in which it differs from the body."
+    context = {"form": form, "title": f"The body of {mission}", "lead": lead, "wide": True}
+    return render(request, "web/edit.html", context)

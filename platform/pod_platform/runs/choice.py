@@ -332,7 +332,11 @@ class _Chooser:
         # A plain table names no satellites, so it is taken only for ones that have a partner.
         paired = any(satellite.spacecraft.partner for satellite in self.arc.satellites)
         links: dict[tuple[str, ...], list[Product]] = {}
-        for product in found:
+        # A link that leads out of the run, to another group of a fleet, can check nothing.
+        at_hand = (*self.arc.satellites, *self._partners())
+        others = (s for s in self.arc.mission.satellites.all() if s not in at_hand)
+        elsewhere = {key for satellite in others for key in satellite.keys}
+        for product in (p for p in found if elsewhere.isdisjoint(p.satellite_keys)):
             if product.satellite_keys or paired:
                 # It competes with its namesakes that a user has given to the pair.
                 named = (p for p in found if p.name == product.name and p.satellite_keys)

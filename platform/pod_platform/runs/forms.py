@@ -123,7 +123,9 @@ class RunForm:
             if data.get("products_for") == self.products_for:
                 picks = ticked
             elif data.get("span_for") == self.span_for:
-                picks = _carried_over(self.plan, _tagged(ticked), data.getlist("automatic"))
+                picks = _carried_over(
+                    self.plan, _tagged(ticked), str(data.get("automatic", "")).split()
+                )
             if picks and set(_tagged(picks)) != set(self.automatic):
                 self.plan = plan_run(arc, picks)
         agencies = dict.fromkeys([*(self.plan.agencies if self.plan else ()), data["agency"]])

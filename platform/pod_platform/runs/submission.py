@@ -6,6 +6,7 @@ from typing import Any
 from django.db import IntegrityError, transaction
 
 from pod_engine import InputError
+from pod_engine.hosting.spacecraft import name_key
 from pod_platform.accounts.models import Role, User
 from pod_platform.missions.models import Satellite
 from pod_platform.products.models import Product
@@ -31,7 +32,7 @@ def submit(
     if missing := plan.missing:
         raise InputError(" ".join(missing))
     arc = plan.arc
-    definitions = [s.definition for s in arc.mission.satellites.all() if s.definition is not None]
+    definitions = _definitions(plan)
     run = Run(
         owner=owner,
         mission=arc.mission,
@@ -69,6 +70,15 @@ def submit(
             "A product or a run that it needs was deleted meanwhile. Try again."
         ) from error
     return run
+
+
+def _definitions(plan: Plan) -> list[dict[str, Any]]:
+    """Return the users' definitions of the satellites that a run solves, points at or reads of."""
+    solved = plan.arc.satellites
+    keys = {key for product in plan.chosen() for key in product.satellite_keys}
+    keys |= {name_key(name) for s in solved for name in (s.name, s.spacecraft.partner)}
+    met = (s for s in plan.arc.mission.satellites.all() if keys.intersection(s.keys))
+    return [satellite.definition for satellite in met if satellite.definition is not None]
 
 
 def repeat(

@@ -12,6 +12,8 @@ from pod_platform.runs.published import PUBLISHED
 from pod_platform.web.times import whole_day
 
 POSITION_FIT = "position-fit"
+MOST_SATELLITES = 8
+"""A whole fleet is for a campaign, which spreads it over the workers."""
 
 
 class Suggestion(NamedTuple):
@@ -61,4 +63,6 @@ def suggest(satellites: Sequence[Satellite], uploaded: Sequence[int] = ()) -> Su
         in_upload = owners(of_the_day.filter(pk__in=uploaded))
         chosen = [satellite for satellite in chosen if satellite in in_upload]
     chosen = [satellite for satellite in chosen if satellite.mission_id == first.mission_id]
-    return Suggestion(chosen or [first], day, DEFAULT_METHOD if solves else POSITION_FIT)
+    return Suggestion(
+        chosen[:MOST_SATELLITES] or [first], day, DEFAULT_METHOD if solves else POSITION_FIT
+    )

@@ -5,6 +5,7 @@ from typing import Any
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
+from pod_engine.hosting.spacecraft import name_key
 from pod_platform.missions.models import Satellite
 from pod_platform.products.models import Product
 from pod_platform.runs.api.schema import SETTINGS_SCHEMA
@@ -17,6 +18,7 @@ from pod_platform.web.strictness import StrictSerializer
 from pod_platform.web.times import whole_day
 
 MAX_PRODUCTS = 2000
+MAX_SATELLITES = 200
 
 
 @extend_schema_field(SETTINGS_SCHEMA)
@@ -41,7 +43,7 @@ class RepeatSerializer(StrictSerializer):
 
 class NewRunSerializer(RepeatSerializer):
     satellites = serializers.ListField(
-        child=serializers.CharField(max_length=60), min_length=1, max_length=32
+        child=serializers.CharField(max_length=60), min_length=1, max_length=MAX_SATELLITES
     )
     date = serializers.DateField(required=False, help_text="A whole day. Or give start and end.")
     last_date = serializers.DateField(required=False, help_text="With `date`: several days.")
@@ -95,7 +97,8 @@ class NewRunSerializer(RepeatSerializer):
 
 def named_satellites(names: list[str]) -> list[Satellite]:
     """Return the satellites with these names or aliases, sorted. Raises ValidationError."""
-    found = {name: Satellite.find(name) for name in names}
+    by_key = Satellite.by_key()
+    found = {name: by_key.get(name_key(name)) for name in names}
     if unknown := [name for name, satellite in found.items() if satellite is None]:
         message = f"There is no satellite {unknown[0]}. Upload its data, or define it."
         raise serializers.ValidationError(message)

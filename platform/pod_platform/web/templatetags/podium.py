@@ -1,5 +1,6 @@
 """How numbers, spans and table headings are shown."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from django import template
@@ -48,6 +49,13 @@ def display_unit(unit: str) -> str:
 def span(item: Any) -> str:
     """Return the span of a run or a product as text, such as `2010-07-27`."""
     return describe_span(item.start, item.end)
+
+
+@register.filter
+def names(satellites: Iterable[object]) -> str:
+    """Return a few satellites' names as a list, and more of them as a range with their count."""
+    every = list(map(str, satellites))
+    return ", ".join(every) if len(every) <= 4 else f"{every[0]} … {every[-1]} ({len(every)})"
 
 
 @register.filter

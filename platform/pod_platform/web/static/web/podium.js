@@ -66,3 +66,12 @@ for (const calendar of document.querySelectorAll(".calendar")) {
   const first = calendar.querySelector("td a.day")?.closest("td");
   if (first) calendar.parentElement.scrollLeft = first.offsetLeft - calendar.rows[0].cells[0].offsetWidth - 30;
 }
+
+// A long list of boxes, such as a fleet's satellites, is ticked or cleared at once.
+document.addEventListener("click", ({ target }) => {
+  if (!target.matches(".tick-all")) return;
+  const boxes = [...target.closest("fieldset").querySelectorAll("input:enabled")];
+  const tick = boxes.some((box) => !box.checked);
+  for (const box of boxes) box.checked = tick;
+  boxes[0]?.dispatchEvent(new Event("change", { bubbles: true }));
+});
