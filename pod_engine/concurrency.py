@@ -7,13 +7,12 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from contextvars import copy_context
+from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
-
-_THREADS = 2
 
 
 def side_by_side(one: Callable[[], Item], other: Callable[[], Outcome]) -> tuple[Item, Outcome]:
@@ -27,9 +26,15 @@ def map_concurrently(work: Callable[[Item], Outcome], items: Sequence[Item]) -> 
     """The outcomes in order. The caller's context, with NumPy's error state, goes along."""
     if len(items) < 2:
         return [work(item) for item in items]
-    with ThreadPoolExecutor(_THREADS) as pool:
+    with ThreadPoolExecutor(_threads()) as pool:
         contexts = [copy_context() for _ in items]
         return list(pool.map(lambda context, item: context.run(work, item), contexts, items))
+
+
+@cache
+def _threads() -> int:
+    """Return one thread for each core, but no more than Python's lock lets do useful work."""
+    return min(max(usable_cores(), 2), 8)
 
 
 def usable_cores(groups: Path = Path("/sys/fs/cgroup")) -> int:

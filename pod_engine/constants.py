@@ -10,3 +10,7 @@ ASTRONOMICAL_UNIT_M = 149_597_870_700.0
 
 SETTLING_S = 1800.0
 """A filter is judged from then on: each transmitter of its first epochs has set."""
+
+
+SMALLEST_FLEET = 3
+"""From so many satellites on, one's failure ends no run, and the output has a row each."""

@@ -78,6 +78,8 @@ class RangeObservations:
     time_gps: Times
     range_m: Floats
     segment: np.ndarray
+    absolute: bool = field(default=False, kw_only=True)
+    """True if the bias is known and has been subtracted, so that no constant is unknown."""
 
 
 @dataclass(frozen=True)

@@ -293,7 +293,8 @@ def simulate(
     name: Annotated[
         str | None,
         typer.Option(
-            "--mission", help="grace (the default), swarm, sentinel-6, cubesat or tilted."
+            "--mission",
+            help="grace (the default), swarm, sentinel-6, cubesat, tilted or constellation.",
         ),
     ] = None,
 ) -> None:

@@ -1,5 +1,6 @@
 """What the command prints: progress on standard error, results on standard output."""
 
+import os
 import sys
 import time
 from collections.abc import Iterable, Sequence
@@ -7,11 +8,13 @@ from pathlib import Path
 
 from pod_engine.diagnostics import Severity
 from pod_engine.earth.time import iso_time
+from pod_engine.figures.fleet import abridged, fleet_table, is_fleet
 from pod_engine.figures.headlines import headline_table
 from pod_engine.figures.tables import STATISTIC_HEADINGS, main_statistics, statistic_cells
 from pod_engine.formats.contents import InputFile
 from pod_engine.result import Result
 
+_LONGEST_LIST = 20
 _HEADINGS = {
     Severity.FAULT: "Warning",
     Severity.DOUBT: "Warning",
@@ -58,15 +61,23 @@ def printable(text: str) -> str:
 def print_result(result: Result, written: Iterable[Path]) -> None:
     """Print the accuracy table, the notes, the verdict with its reasons, and the files' paths."""
     print(f"\n{result.method}{' (SIMULATED data)' if result.simulated else ''}")
-    rows = [statistic_cells(row) for row in main_statistics(result.statistics)]
-    print_table(STATISTIC_HEADINGS, rows, left_aligned=4)
-    headings, figures = headline_table(result.statistics)
-    if figures:
-        print_table(headings, figures, left_aligned=1)
-    for diagnostic in result.diagnostics:
+    diagnostics = result.diagnostics
+    if is_fleet(result):
+        print_table(*fleet_table(result), left_aligned=2)
+        diagnostics = list(abridged(diagnostics))
+    else:
+        rows = [statistic_cells(row) for row in main_statistics(result.statistics)]
+        print_table(STATISTIC_HEADINGS, rows, left_aligned=4)
+        headings, figures = headline_table(result.statistics)
+        if figures:
+            print_table(headings, figures, left_aligned=1)
+    for diagnostic in diagnostics:
         print(f"{_HEADINGS[diagnostic.severity]}: {printable(diagnostic.message)}")
     print(f"Verdict: {result.quality.verdict}")
-    print("Wrote", printable(", ".join(map(str, written))))
+    paths = list(map(str, written))
+    if len(paths) > _LONGEST_LIST:
+        paths = [f"{len(paths)} files into {os.path.commonpath(paths)}"]
+    print("Wrote", printable(", ".join(paths)))
 
 
 def file_description(file: InputFile[object]) -> dict[str, object]:

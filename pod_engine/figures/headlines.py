@@ -85,7 +85,7 @@ def by_subject(
 def headline_table(statistics: Iterable[Statistic]) -> tuple[list[str], list[list[str]]]:
     """Return the headings and rows of the headlines as text, with a column for each subject."""
     subjects, rows = by_subject(headline_figures(statistics))
-    return ["", *subjects], [[first.label, *map(_cell, cells)] for first, cells in rows]
+    return ["", *subjects], [[first.label, *map(figure_text, cells)] for first, cells in rows]
 
 
 def display_unit(unit: str, size: float) -> tuple[str, float]:
@@ -127,7 +127,8 @@ def _hours(subset: str) -> float:
     return float(number) * _HOURS[unit]
 
 
-def _cell(figure: HeadlineFigure | None) -> str:
+def figure_text(figure: HeadlineFigure | None) -> str:
+    """Return a figure with its unit, marked if it is not independent; nothing for no figure."""
     if figure is None:
         return ""
     return f"{figure.number} {figure.unit}{'' if figure.row.independent else ' (not independent)'}"

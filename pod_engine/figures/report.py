@@ -10,6 +10,7 @@ from typing import Any
 from pod_engine.diagnostics import Diagnostic, Quality, Severity
 from pod_engine.earth.time import format_time
 from pod_engine.figures.figure import Figure
+from pod_engine.figures.fleet import abridged, fleet_table, is_fleet, of_satellites, worst_first
 from pod_engine.figures.headlines import headline_table
 from pod_engine.figures.plots import cell
 from pod_engine.figures.sections import by_section, figures_for
@@ -24,6 +25,7 @@ from pod_engine.result import Result, Series, Statistic
 from pod_engine.version import VERSION
 
 _ASSETS = Path(__file__).with_name("assets")
+_MOST_DRAWN = 6  # each satellite's figures take about 2 MB
 _MEANINGS = {
     "good": "It passed every check that could be made.",
     "doubtful": "Read these before you use it:",
@@ -66,14 +68,18 @@ def notes_html(diagnostics: Sequence[Diagnostic]) -> str:
 
 
 def headline_html(result: Result) -> str:
-    """Return the table of a result's headline figures."""
+    """Return the table of a result's headline figures. A fleet has a row for each satellite."""
+    if is_fleet(result):
+        return _table(*fleet_table(result), "headline")
     return _table(*headline_table(result.statistics), "headline")
 
 
 def report_html(result: Result) -> bytes:
     """The page. It loads nothing from anywhere else."""
-    sections = by_section(figures_for(result))
-    names = [spacecraft.name for spacecraft in result.spacecraft]
+    every = [spacecraft.name for spacecraft in result.spacecraft]
+    names = every if len(every) <= _MOST_DRAWN else list(worst_first(result))[:_MOST_DRAWN]
+    drawn = result if names is every else of_satellites(result, names)
+    sections = by_section(figures_for(drawn))
     tabs = figure_tabs(
         {name: [f.title for f in section] for name, section in sections.items()},
         names,
@@ -81,8 +87,14 @@ def report_html(result: Result) -> bytes:
     )
 
     figures = headline_html(result)
-    tabs[OVERVIEW] = figures + notes_html(result.diagnostics) + tabs[OVERVIEW]
-    tabs["Details"] = _statistics(main_statistics(result.statistics)) + _details(result)
+    if drawn is not result:
+        figures += (
+            f"<p>Figures and details are of the {_MOST_DRAWN} worst satellites. summary.json holds "
+            "every one's statistics.</p>"
+        )
+    diagnostics = list(abridged(result.diagnostics)) if is_fleet(result) else result.diagnostics
+    tabs[OVERVIEW] = figures + notes_html(diagnostics) + tabs[OVERVIEW]
+    tabs["Details"] = _statistics(main_statistics(drawn.statistics)) + _details(drawn)
     buttons = "".join(
         f'<button role="tab" aria-controls="part-{n}">{name}</button>'
         for n, name in enumerate(tabs)
@@ -91,11 +103,13 @@ def report_html(result: Result) -> bytes:
         f'<div role="tabpanel" id="part-{n}">{panel}</div>' for n, panel in enumerate(tabs.values())
     )
     body = (
-        f'{verdict_html(result.diagnostics)}<div class="tab-bar"><div class="tabs" role="tablist">'
+        f'{verdict_html(diagnostics)}<div class="tab-bar"><div class="tabs" role="tablist">'
         f"{buttons}</div>{satellite_switch(names)}</div>{panels}"
     )
     span = f"{format_time(result.start)} to {format_time(result.end)} GPS time"
-    title = f"{', '.join(names)}: {result.method}"
+    title = (
+        f"{', '.join(names) if drawn is result else f'{len(every)} satellites'}: {result.method}"
+    )
     return page_html(title, span, result.simulated, body, sections.values())
 
 

@@ -53,7 +53,7 @@ def with_owners(file: InputFile[Any], owners: Owners) -> InputFile[Any]:
     """
     content = file.content
     if isinstance(content, RangeSeries):
-        if len(owners) != 2:
+        if len(owners) != 2 or content.links:
             return file
         content = replace(content, satellites=owners)
     elif (content := _renamed(content, owners[0])) is None:
@@ -93,10 +93,15 @@ def name_from_file(path: str) -> str:
 
 
 def satellite_in_file_name(path: str, fleet: Fleet, names: Iterable[str] = ()) -> str:
-    """Return the one satellite, of the fleet or among `names`, that a file's name spells out.
+    """Return the one satellite that a file's name spells out, or nothing for none or several."""
+    found = satellites_in_file_name(path, fleet, names)
+    return found.pop() if len(found) == 1 else ""
 
-    It must be made of whole words, so `CUBE-41.csv` is not of CUBE-4. The result is empty if the
-    name holds no satellite, or several.
+
+def satellites_in_file_name(path: str, fleet: Fleet, names: Iterable[str] = ()) -> set[str]:
+    """Return the satellites, of the fleet or among `names`, that a file's name spells out.
+
+    Each must be made of whole words, so `CUBE-41.csv` is not of CUBE-4.
     """
     by_key = {name_key(name): name for name in names}
 
@@ -111,5 +116,4 @@ def satellite_in_file_name(path: str, fleet: Fleet, names: Iterable[str] = ()) -
             length = next((n for n in range(min(len(words), 6), 0, -1) if known_as(words[:n])), 1)
             found.add(known_as(words[:length]))
             words = words[length:]
-    found.discard("")
-    return found.pop() if len(found) == 1 else ""
+    return found - {""}

@@ -80,7 +80,9 @@ class Reader:
         `day` is a date within the RTCM recordings that do not state their week.
         """
         files = list_files([path for path in paths if not isinstance(path, Orbit)])
-        groups = map_concurrently(lambda path: self._read(path, wanted, files[path]), list(files))
+        groups = map_concurrently(
+            lambda path: self.read_listed(path, wanted, files[path]), list(files)
+        )
         held = [orbit_as_file(orbit) for orbit in paths if isinstance(orbit, Orbit)]
         return with_weeks([*(file for group in groups for file in group), *held], day)
 
@@ -89,7 +91,8 @@ class Reader:
         kept = {os.path.realpath(split_owners(Path(path))[1]) for path in paths}
         self._known = {real: known for real, known in self._known.items() if real in kept}
 
-    def _read(self, given: Path, wanted: Wanted | None, named: bool) -> list[InputFile[Any]]:
+    def read_listed(self, given: Path, wanted: Wanted | None, named: bool) -> list[InputFile[Any]]:
+        """Read one of the files that `list_files` gave."""
         owners, path = split_owners(given)
         wanted = None if owners else wanted  # the header's name does not count then
         name, real = str(path), os.path.realpath(path)
@@ -104,7 +107,11 @@ class Reader:
 
 def read_stored_file(path: Path, named: bool) -> list[InputFile[Any]]:
     """Read one of the files that `list_files` gave, without keeping it in memory."""
+<<<<<<< HEAD
     return with_weeks(Reader()._read(path, None, named))
+=======
+    return Reader().read_listed(path, None, named)
+>>>>>>> d5d6431 (Simulate constellations, and solve fleets with many links)
 
 
 def read_bytes(

@@ -19,6 +19,10 @@ class RangeSeries:
     range_rate_m_s: Floats | None
     phase_break: Flags
     """True at the first value with a new constant, as far as the file flags it."""
+    absolute: bool = False
+    """True if the table states its bias, which has been subtracted, so that no constant is left."""
+    links: tuple["RangeSeries", ...] = ()
+    """Each pair's own ranges, if a table holds several pairs'. `satellites` then names them all."""
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,19 @@
 """From the files that a user gave to the Inputs that a method may see."""
 
 from collections.abc import Sequence
+<<<<<<< HEAD
 from dataclasses import dataclass, field, replace
+=======
+from contextlib import suppress
+from dataclasses import dataclass, replace
+>>>>>>> d5d6431 (Simulate constellations, and solve fleets with many links)
 from pathlib import Path
 
 import numpy as np
 
 from pod_engine.arcs.faults.stray_epochs import believable_span
 from pod_engine.arcs.inputs import Inputs, RangeObservations, Receiver
+from pod_engine.constants import SMALLEST_FLEET
 from pod_engine.controls import controls
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.earth_models import earth_models
@@ -16,11 +22,14 @@ from pod_engine.earth.time import DAY_S, SECOND, format_time
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile, Observations
 from pod_engine.formats.files import Files
-from pod_engine.formats.reader import Reader
+from pod_engine.formats.owners import satellites_in_file_name
+from pod_engine.formats.reader import NEARLY_READ, Reader, Wanted, list_files, read_paths
+from pod_engine.gnss.degradation import Degradation, degraded
 from pod_engine.gnss.products.selection import select_products
 from pod_engine.gnss.settings import RecordingSettings
 from pod_engine.progress import Progress
 from pod_engine.runs.choice import Choice
+from pod_engine.runs.fleets import not_solved
 from pod_engine.spacecraft.fleet import Fleet
 from pod_engine.validation.ranging.data import select_ranging
 
@@ -55,21 +64,77 @@ def read_inputs(
     def wanted(name: str) -> bool:
         return not (names and name) or fleet.name(name) in names
 
+<<<<<<< HEAD
     files = Files(reader.read(paths, wanted, selection.recordings.day))
+=======
+    files = _read_a_fleet(paths, wanted, reader)
+>>>>>>> d5d6431 (Simulate constellations, and solve fleets with many links)
     with_attitude = {name for file in files.attitude if file.epochs for name in file.satellites}
     partners = {
         s.partner for s in chosen if s.pointing == "partner" and s.name not in with_attitude
     }
     if (partners - names) & files.observed_names:
         names |= partners
+<<<<<<< HEAD
         return Files(reader.read(paths, wanted, selection.recordings.day))
+=======
+        return _read_a_fleet(paths, wanted, reader)
+>>>>>>> d5d6431 (Simulate constellations, and solve fleets with many links)
     return files
 
 
+def _read_a_fleet(paths: Sequence[Path | Orbit], wanted: Wanted, reader: Reader) -> Files:
+    """Read the files. In a fleet, one satellite's damaged file is only listed, with a doubt."""
+    try:
+        return Files(reader.read(paths, wanted))
+    except InputError as error:
+        first_error = error
+    files = reader.read([path for path in paths if isinstance(path, Orbit)])
+    damaged: dict[Path, InputError] = {}
+    for path, named in list_files([path for path in paths if isinstance(path, Path)]).items():
+        try:
+            files += reader.read_listed(path, wanted, named)
+        except InputError as error:
+            damaged[path] = error
+    observed = Files(files).observed_names
+    for path, problem in damaged.items():
+        owners = _owners_of_damaged(path)
+        observed |= set(owners)
+        if not owners:
+            raise problem
+        place = f" at line {problem.line}" if problem.line else ""
+        whose = " and ".join(owners)
+        text = f"This file of {whose} was left out, being damaged{place}: {problem.cause}"
+        doubt = Diagnostic.doubt(NEARLY_READ, text)
+        files.append(InputFile(str(path), "", "unused", None, diagnostics=(doubt,)))
+    if len(set(filter(wanted, observed))) < SMALLEST_FLEET:
+        raise first_error
+    return Files(files)
+
+
+def _owners_of_damaged(path: Path) -> tuple[str, ...]:
+    """Return whose a damaged file is, by its header or else its name. Products are nobody's."""
+    with suppress(InputError):
+        return tuple(
+            name for file in read_paths([path], lambda _: False) for name in file.satellites
+        )
+    return tuple(sorted(satellites_in_file_name(str(path), Fleet())))
+
+
 def assemble(
-    choice: Choice, selection: Selection, progress: Progress, *, clocks: bool = True
+    choice: Choice,
+    selection: Selection,
+    progress: Progress,
+    *,
+    clocks: bool = True,
+    apart: bool = False,
+    degradation: Degradation | None = None,
 ) -> Inputs:
-    """Choose the satellites, the arc and the products."""
+    """Return the chosen satellites' data and the GNSS products, for the chosen arc.
+
+    `apart` is true if the satellites are solved one by one, so that each has the limit on records
+    to itself. `degradation` thins some receivers' records on purpose.
+    """
     files, observed = choice.files, choice.observed
     names = list(dict.fromkeys(map(choice.fleet.name, selection.satellites)))
     require_observations(choice, names)
@@ -98,11 +163,11 @@ def assemble(
     choice.used_files |= {file.sha256 for file in gps.files}
     choice.diagnostics += gps.diagnostics
 
-    receivers = tuple(
-        _counting_strays(choice.receiver(name, (start, end), len(names) == 1), choice, spans[name])
-        for name in names
-    )
-    if (records := sum(len(receiver.tracks) for receiver in receivers)) > MOST_RECORDS:
+    if degradation and degradation.satellites:
+        _degrade(choice, degradation, names, start)
+    receivers = _receivers(choice, {name: spans[name] for name in names}, (start, end))
+    sizes = [len(receiver.tracks) for receiver in receivers]
+    if (records := max(sizes) if apart else sum(sizes)) > MOST_RECORDS:
         raise InputError(
             f"The arc holds {records:,} GPS records, and the limit is {MOST_RECORDS:,}. "
             f"Shorten the arc with {controls().span}, or solve fewer satellites at once."
@@ -119,6 +184,37 @@ def assemble(
     )
     choice.warn_of_unused_calibrations()
     return Inputs(start, end, receivers, gps, earth_models(files), partners, progress=progress)
+
+
+def _receivers(choice: Choice, spans: dict[str, Span], arc: Span) -> tuple[Receiver, ...]:
+    """Return the satellites' data in the arc. In a fleet, an unusable one is left out."""
+    receivers, errors = [], {}
+    for name, span in spans.items():
+        try:
+            receivers.append(
+                _counting_strays(choice.receiver(name, arc, len(spans) == 1), choice, span)
+            )
+        except InputError as error:
+            errors[name] = error
+    if errors and (len(spans) < SMALLEST_FLEET or not receivers):
+        raise next(iter(errors.values()))
+    choice.diagnostics += [not_solved(name, error) for name, error in errors.items()]
+    return tuple(receivers)
+
+
+def _degrade(
+    choice: Choice, degradation: Degradation, names: list[str], start: np.datetime64
+) -> None:
+    """Replace the named satellites' observations in `choice` by thinned ones, and say so."""
+    for name in dict.fromkeys(map(choice.fleet.name, degradation.satellites)):
+        if name not in names:
+            raise InputError(f"degrade.satellites names {name}, which is not in this run.")
+        choice.observed[name] = [
+            replace(file, content=degraded(file.content, degradation, start))
+            for file in choice.observed[name]
+        ]
+        text = f"The tracking of {name} was degraded on purpose, by the settings `degrade`."
+        choice.diagnostics.append(Diagnostic.caution("tracking-degraded", text))
 
 
 def ranging_to_use(

@@ -83,6 +83,7 @@ def _findings(result: Result, evidence: Evidence) -> Findings:
             settings,
             ranging_used=result.ranging_used,
             variants=result.variants,
+            joint=bool(method and method.min_satellites > 1),
         )
     findings.statistics = [_labelled(row, evidence) for row in findings.statistics]
     for orbit in result.orbits:

@@ -64,7 +64,7 @@ def result_files(result: Result) -> dict[str, bytes]:
         )
         files[f"{orbit.satellite}.csv"] = labelled_csv(orbit.as_columns(), result.simulated)
     if result.method in METHODS and METHODS[result.method].min_satellites > 1:
-        for name, columns in baseline_tables(result.orbits).items():
+        for name, columns in baseline_tables(result).items():
             files[f"{name}.csv"] = labelled_csv(columns, result.simulated)
     text = json.dumps(summary(result), indent=1, ensure_ascii=False, allow_nan=False)
     files["summary.json"] = text.encode("utf-8", "replace") + b"\n"

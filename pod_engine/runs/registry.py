@@ -12,6 +12,7 @@ from pydantic.fields import FieldInfo
 from pod_engine.arcs.inputs import Inputs, PositionInputs, Solution
 from pod_engine.checks import KINEMATIC_TOLERANCE_M, TOLERANCE_M
 from pod_engine.errors import InputError
+from pod_engine.gnss.degradation import Degradation
 from pod_engine.runs import loaders, presets
 from pod_engine.settings import Settings, group
 from pod_engine.validation.settings import FilterValidationSettings, ValidationSettings
@@ -48,6 +49,11 @@ class Method:
     causal: bool = False
     """It gets the ranges as measured, because their screening looks ahead."""
 
+    @property
+    def separable(self) -> bool:
+        """Whether it is a batch method that solves each satellite on its own."""
+        return self.min_satellites == 1 and not self.causal
+
     def solve(self, inputs: Inputs | PositionInputs, settings: Settings) -> Solution:
         """Run the method."""
         return self.load().solve(inputs, settings)
@@ -58,7 +64,10 @@ class Method:
         checks: Any = (self.validation, group(self.validation, "Validation"))
         method_settings = self.load().settings
         name = method_settings.__name__.replace("Settings", "RunSettings")
-        return create_model(name, __base__=method_settings, validation=checks)
+        groups = {"validation": checks}
+        if not self.from_positions:
+            groups["degrade"] = (Degradation, group(Degradation, "Tracking degraded on purpose"))
+        return create_model(name, __base__=method_settings, **groups)
 
 
 METHODS = {

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,6 +24,7 @@ from pod_engine.runs.assembly import Selection, assemble, ranging_to_use, read_i
 from pod_engine.runs.assessment import assess
 from pod_engine.runs.choice import Choice
 from pod_engine.runs.evidence import describe_inputs, gather_evidence, match_arcs
+from pod_engine.runs.fleets import solve_apart
 from pod_engine.runs.positions import assemble_positions, given_orbits
 from pod_engine.runs.registry import VALIDATION_SETTINGS, find_method, parse_settings
 from pod_engine.runs.user_forces import solve_with_forces
@@ -91,7 +93,14 @@ def solve(
                 inputs = assemble_positions(given, choice, selection, stages)
                 solved = {each.spacecraft.name: each.spacecraft for each in inputs.satellites}
             else:
-                inputs = assemble(choice, selection, stages, clocks=chosen.needs_clocks)
+                inputs = assemble(
+                    choice,
+                    selection,
+                    stages,
+                    clocks=chosen.needs_clocks,
+                    apart=chosen.separable,
+                    degradation=parsed.degrade,
+                )
                 solved = {receiver.name: receiver.spacecraft for receiver in inputs.receivers}
             evidence = gather_evidence(files, reference_files, solved, fleet, inputs.earth)
         if len(solved) < chosen.min_satellites:
@@ -104,12 +113,15 @@ def solve(
         if isinstance(inputs, Inputs) and getattr(parsed, "use_ranging", False):
             ranging = ranging_to_use(choice, inputs, screened=not chosen.causal)
             inputs = replace(inputs, ranging=ranging)
+        solve_group = partial(chosen.solve, settings=parsed)
         solution = solve_with_forces(
-            lambda given: chosen.solve(given, parsed),
+            partial(solve_apart, solve_group) if chosen.separable else solve_group,
             with_declared_burns(inputs, evidence, parsed.validation),
             checked_forces(forces, list(solved), fleet.name),
             iterate=not chosen.causal,
         )
+        solved = {orbit.satellite: solved[orbit.satellite] for orbit in solution.orbits}
+        evidence = replace(evidence, spacecraft=solved)
         span, used = (inputs.start, inputs.end), sorted({each.instrument for each in ranging})
         result = unassessed_result(method, span, parsed, files, choice, solution, stages, evidence)
         if used:

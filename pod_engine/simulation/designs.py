@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-MissionName = Literal["grace", "swarm", "sentinel-6", "cubesat", "tilted"]
+MissionName = Literal["grace", "swarm", "sentinel-6", "cubesat", "tilted", "constellation"]
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,11 @@ DESIGNS: dict[str, Design] = {
         code_noise=2.5,
         phase_noise=3.0,
         ionosphere=1.5,
+    ),
+    "constellation": Design(
+        scenario={"satellites": 24, "slr": False, "kbr": False},
+        axis_m=7_158_000.0,  # Iridium's height and inclination
+        inclination_deg=86.4,
     ),
     "tilted": Design(
         "SIM-TILTED",

@@ -1,11 +1,12 @@
 """A simulated mission's input files and reference orbits, in the formats that real ones have."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from pod_engine.arrays import Floats
+from pod_engine.concurrency import map_concurrently
 from pod_engine.dynamics.earth_models import EarthModels
 from pod_engine.earth.frames import earth_rotation
 from pod_engine.earth.orbit import Orbit
@@ -24,20 +25,29 @@ from pod_engine.formats.reader import read_bytes
 from pod_engine.formats.rinex.clock import write_clock
 from pod_engine.formats.rinex.navigation import write_navigation
 from pod_engine.formats.rinex.writer import write_observations
+<<<<<<< HEAD
 from pod_engine.formats.rtcm.recording import Timed, encode_stream
+=======
+from pod_engine.formats.text.table import write_csv
+>>>>>>> d5d6431 (Simulate constellations, and solve fleets with many links)
 from pod_engine.formats.tracking import LaserRanges, ThrusterFirings
 from pod_engine.gnss.products.selection import select_products
 from pod_engine.simulation import attitude, bundles, laser, products
 from pod_engine.simulation.broadcast import broadcast_messages
 from pod_engine.simulation.constellation import Transmitter
 from pod_engine.simulation.formation import STEP_S, Flight, burn_duration_s
-from pod_engine.simulation.ranging import inter_satellite_ranges
+from pod_engine.simulation.ranging import inter_satellite_ranges, link_table
 from pod_engine.simulation.scenario import SimulatedMission
+<<<<<<< HEAD
 from pod_engine.simulation.service import service_from
+=======
+from pod_engine.simulation.walker import Walker
+>>>>>>> d5d6431 (Simulate constellations, and solve fleets with many links)
 from pod_engine.spacecraft.attitude import AttitudeSeries
 
 ATTITUDE_STEP_S = {"SCA1B": 5.0, "STRxATT": 1.0, "AUX_PROQUA": 1.0}
 STAR_CAMERA_NOISE_RAD = 3e-5
+_AT_ONCE = 4
 
 NamedFiles = Iterator[tuple[str, bytes]]
 
@@ -50,22 +60,40 @@ class MissionFiles:
     models: EarthModels
     gps: list[Transmitter]
     flights: list[Flight]
-    observations: list[Observations]
+    observe: Callable[[Flight], Observations]
+    """Makes one satellite's records. A whole fleet's would not fit into memory."""
 
     def inputs(self) -> NamedFiles:
         """Make the input files: one set for each day, and those that hold for all days."""
         yield "SIM_GPS.atx", write_antex(products.antennas(self.gps), simulated=True)
         if self.mission.scenario.slr:
             yield "SIM_stations.snx", write_sinex(laser.stations(self.mission), simulated=True)
+        days = {}
         for start_s in np.arange(0.0, self.mission.duration_s, DAY_S):
             span_s = np.array([start_s, min(start_s + DAY_S, self.mission.duration_s)])
+<<<<<<< HEAD
             day = str(self.mission.instants(span_s)[0])[:10]
             gnss_files = self._gps_files(day, span_s)
             streams = self.mission.scenario.streams
             yield from self._as_recording(day, span_s, gnss_files) if streams else gnss_files
+=======
+            days[day := str(self.mission.instants(span_s)[0])[:10]] = span_s
+            yield from self._gps_files(day, span_s)
+>>>>>>> d5d6431 (Simulate constellations, and solve fleets with many links)
             yield from self._ranging_files(day, span_s)
-            for flight, records in zip(self.flights, self.observations, strict=True):
-                yield from self._satellite_files(day, span_s, flight, records)
+            yield from self._link_files(day, span_s)
+
+        def files_of(flight: Flight) -> list[tuple[str, bytes]]:
+            records = self.observe(flight)
+            return [
+                file
+                for day in days
+                for file in self._satellite_files(day, days[day], flight, records)
+            ]
+
+        for first in range(0, len(self.flights), _AT_ONCE):
+            for files in map_concurrently(files_of, self.flights[first : first + _AT_ONCE]):
+                yield from files
 
     def references(self) -> NamedFiles:
         """Make a file of each satellite's true orbit over the whole mission."""
@@ -108,6 +136,17 @@ class MissionFiles:
             if wanted and len(self.flights) > 1:
                 ranges = inter_satellite_ranges(self.mission, instrument, self.flights[:2], span_s)
                 yield f"SIM_{day}_{instrument}1B.txt", write_ranging(ranges, simulated=True)
+
+    def _link_files(self, day: str, span_s: Floats) -> NamedFiles:
+        scenario = self.mission.scenario
+        if scenario.mission != "constellation" or scenario.links == "none":
+            return
+        for first, second, between_planes in Walker.of(scenario).neighbours():
+            pair = self.flights[first], self.flights[second]
+            table = link_table(self.mission, pair, between_planes, span_s)
+            if len(table["time_gps"]):
+                names = "_".join(flight.spacecraft.name for flight in pair)
+                yield f"{names}_{day}_link.csv", b"# SIMULATED\n" + write_csv(table)
 
     def _satellite_files(
         self, day: str, span_s: Floats, flight: Flight, records: Observations

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pod_engine.arrays import Floats, norm, rotate_back
+from pod_engine.concurrency import map_concurrently
+from pod_engine.constants import EARTH_GM_M3_S2
 from pod_engine.dynamics.earth_models import EarthModels
 from pod_engine.dynamics.force_model import ForceModel, ForceSettings
 from pod_engine.dynamics.integrator import propagate
@@ -13,7 +15,8 @@ from pod_engine.simulation import attitude
 from pod_engine.simulation.designs import DESIGNS
 from pod_engine.simulation.kepler import advance, perigee_state
 from pod_engine.simulation.scenario import Burn, Scenario, SimulatedMission, resample, wander
-from pod_engine.spacecraft.catalogue import Spacecraft, catalogue
+from pod_engine.simulation.walker import Walker
+from pod_engine.spacecraft.catalogue import Spacecraft, catalogue, constellation_member
 
 STEP_S, MARGIN_S = 10.0, 200.0
 SPEED_M_S = 7_618.0
@@ -43,6 +46,8 @@ class Flight:
 
 def simulated_spacecraft(scenario: Scenario) -> list[Spacecraft]:
     """Return a scenario's spacecraft: the real mission's, or SIM-A, SIM-B and so on."""
+    if scenario.mission == "constellation":
+        return [constellation_member(number + 1) for number in range(scenario.satellites)]
     name, known = DESIGNS[scenario.mission].satellite, (*catalogue(), _undefined())
     alike = [entry for entry in known if entry.simulated and name in ("", entry.name)]
     return alike[: scenario.satellites]
@@ -65,7 +70,7 @@ def burn_duration_s(burn: Burn) -> float:
 
 
 def fly(mission: SimulatedMission, models: EarthModels) -> list[Flight]:
-    """Integrate the true orbits of a line of satellites. One that has a partner points at it."""
+    """Integrate the satellites' true orbits. One that has a partner points at it."""
     design = mission.design
     time_s = np.arange(-MARGIN_S, mission.duration_s + MARGIN_S + 1.0, STEP_S)
     forces = ForceModel(mission.instants(time_s), _with_field_errors(mission, models), TRUE_FORCES)
@@ -73,12 +78,14 @@ def fly(mission: SimulatedMission, models: EarthModels) -> list[Flight]:
     if design.node_past_sun_deg is not None:
         sun_rad = np.arctan2(forces.sun_m[0, 1], forces.sun_m[0, 0])
         node = sun_rad + np.radians(design.node_past_sun_deg)
-    last = perigee_state(design.axis_m, 0.0015, np.radians(design.inclination_deg), node, perigee)
     fleet = simulated_spacecraft(mission.scenario)
-    states = {}
-    for ahead, spacecraft in enumerate(reversed(fleet)):
-        start = advance(last, ahead * mission.scenario.separation_m / SPEED_M_S)
-        states[spacecraft.name] = _orbit(mission, spacecraft, forces, time_s, start)
+
+    def orbit(number: int) -> tuple[Floats, Floats]:
+        start = _first_state(mission, number, node, perigee)
+        return _orbit(mission, fleet[number], forces, time_s, start)
+
+    orbits = map_concurrently(orbit, range(len(fleet)))
+    states = {spacecraft.name: orbit for spacecraft, orbit in zip(fleet, orbits, strict=True)}
 
     flights = []
     for spacecraft in fleet:
@@ -91,6 +98,23 @@ def fly(mission: SimulatedMission, models: EarthModels) -> list[Flight]:
         turn = wander(random, time_s, 200.0, 3) * design.pointing_error_rad * [0.5, 0.1, 0.1]
         flights.append(Flight(spacecraft, time_s, position_m, attitude.disturbed(axes, turn)))
     return flights
+
+
+def _first_state(
+    mission: SimulatedMission, number: int, node: float, perigee: float
+) -> tuple[Floats, Floats]:
+    """Return a satellite's GCRS state at the start: in a line, or in a constellation."""
+    scenario, design = mission.scenario, mission.design
+    inclination = np.radians(design.inclination_deg)
+    if scenario.mission != "constellation":
+        last = perigee_state(design.axis_m, 0.0015, inclination, node, perigee)
+        return advance(last, (scenario.satellites - 1 - number) * scenario.separation_m / SPEED_M_S)
+    # All are flown to their slots from the equator, so that they share their mean motion.
+    turn, ahead = Walker.of(scenario).place_rad(number)
+    rate_rad_s = np.sqrt(EARTH_GM_M3_S2 / design.axis_m**3)
+    return advance(
+        perigee_state(design.axis_m, 0.0005, inclination, node + turn, 0.0), ahead / rate_rad_s
+    )
 
 
 def _steered(

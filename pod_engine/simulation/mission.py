@@ -19,7 +19,7 @@ from pod_engine.simulation.signal_path import antenna_pattern
 
 __all__ = ["Burn", "Scenario", "simulate"]
 
-MOST_DAYS, MOST_EPOCHS = 31, 600_000
+MOST_DAYS, MOST_EPOCHS, MOST_FLEET_EPOCHS = 31, 600_000, 4_000_000
 TRUTH_NOTE = "SIMULATED by podium simulate"
 PARTS = ("inputs", "truth", "truth.json")
 
@@ -57,12 +57,16 @@ def _mission(days: int, seed: int, scenario: Scenario) -> SimulatedMission:
     if seed < 0:
         raise InputError(f"The seed must be 0 or more, not {seed}.")
     duration_s = days * DAY_S if scenario.hours is None else float(round(scenario.hours * 3600.0))
-    if scenario.satellites * duration_s / scenario.sampling_s > MOST_EPOCHS:
+    epochs = duration_s / scenario.sampling_s
+    most = MOST_FLEET_EPOCHS if scenario.mission == "constellation" else MOST_EPOCHS
+    if scenario.satellites * epochs > most or epochs > MOST_EPOCHS:
         raise InputError(
-            f"A simulation holds at most {MOST_EPOCHS:,} epochs over all its satellites. "
+            f"A simulation holds at most {most:,} epochs over all its satellites. "
             "Shorten it, or sample less often."
         )
     names = [spacecraft.name for spacecraft in simulated_spacecraft(scenario)]
+    if unknown := [name for name in scenario.degrade.satellites if name not in names]:
+        raise InputError(f"There is no {unknown[0]} to degrade, only {names[0]} to {names[-1]}.")
     for burn in scenario.burns:
         if burn.satellite not in names or burn.start_s >= duration_s or not burn_duration_s(burn):
             raise InputError(
@@ -92,8 +96,11 @@ def _run(mission: SimulatedMission) -> tuple[MissionFiles, list[SimulatedReceive
     receivers = [
         SimulatedReceiver(mission, flight, k * offset_s) for k, flight in enumerate(flights)
     ]
-    observations = [receiver.observe(gps) for receiver in receivers]
-    return MissionFiles(mission, models, gps, flights, observations), receivers
+    by_name = {receiver.flight.spacecraft.name: receiver for receiver in receivers}
+    files = MissionFiles(
+        mission, models, gps, flights, lambda flight: by_name[flight.spacecraft.name].observe(gps)
+    )
+    return files, receivers
 
 
 def _truth(mission: SimulatedMission, receivers: list[SimulatedReceiver]) -> str:

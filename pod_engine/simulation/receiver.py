@@ -12,6 +12,7 @@ from pod_engine.earth.sun_moon import sun_position_m
 from pod_engine.earth.time import DAY_S
 from pod_engine.formats.contents import Observations
 from pod_engine.formats.observation_tables import join_observations
+from pod_engine.gnss.degradation import PASS_S, keeps_channel
 from pod_engine.simulation.constellation import Transmitter, bias_wander_cycles
 from pod_engine.simulation.formation import Flight
 from pod_engine.simulation.scenario import SimulatedMission, wander
@@ -38,7 +39,7 @@ QUALITY = {
 INTER_SYSTEM_BIAS_M, MODE_BIAS_M = 30.0, 3.0
 LOWEST_RAY_M = EARTH_RADIUS_M + 150e3
 MASK_RAD = np.radians(5.0)
-PASS_S = 1800.0
+
 
 Event = dict[str, Any]
 
@@ -81,7 +82,9 @@ class SimulatedReceiver:
             seen.append(working & clear & (dot(sight, up) > np.sin(MASK_RAD)))
         parts = [
             self._track(transmitter, epochs, position_m[epochs], sun_m[epochs])
-            for transmitter, tracked in zip(transmitters, self._with_channel(seen), strict=True)
+            for transmitter, tracked in zip(
+                transmitters, self._degraded(self._with_channel(seen)), strict=True
+            )
             if len(epochs := np.flatnonzero(tracked))
         ]
         return join_observations(parts)
@@ -106,6 +109,19 @@ class SimulatedReceiver:
             seen[index][start : min(free_from[channel], stop)] = False
             free_from[channel] = max(free_from[channel], stop)
         return seen
+
+    @property
+    def _is_degraded(self) -> bool:
+        return self.flight.spacecraft.name in self.mission.scenario.degrade.satellites
+
+    def _degraded(self, tracked: list[Flags]) -> list[Flags]:
+        """Return when each transmitter is still tracked, if this receiver is degraded."""
+        if not self._is_degraded:
+            return tracked
+        table = np.array(tracked)
+        index, epoch = np.nonzero(table)
+        table[index, epoch] = keeps_channel(self.mission.scenario.degrade, self.tag_s[epoch], index)
+        return list(table)
 
     def _bias_m(self, transmitter: Transmitter, signal: str) -> float:
         if transmitter.system is GPS and signal in self._legacy_m:
@@ -170,7 +186,9 @@ class SimulatedReceiver:
         """
         random, scenario = self._random("cycles", prn), self.mission.scenario
         acquired = np.diff(epochs, prepend=-2) > 1
-        chance = scenario.slips_per_pass * scenario.sampling_s / PASS_S
+        degraded = self._is_degraded & scenario.degrade.applies_at(self.tag_s[epochs])
+        slips_per_pass = scenario.slips_per_pass + degraded * scenario.degrade.slips_per_pass
+        chance = slips_per_pass * scenario.sampling_s / PASS_S
         slipped = ~acquired & (random.random(len(epochs)) < chance)
         lost_lock = acquired | (slipped & (random.random(len(epochs)) < 0.5))
         starts = np.flatnonzero(acquired | slipped)

@@ -10,9 +10,13 @@ from pydantic import Field, model_validator
 
 from pod_engine.arrays import Floats, Times
 from pod_engine.earth.time import add_seconds
+from pod_engine.gnss.degradation import Degradation
 from pod_engine.interpolation import interpolate
-from pod_engine.settings import Settings, setting
+from pod_engine.settings import Settings, group, setting
 from pod_engine.simulation.designs import DESIGNS, Design, MissionName
+from pod_engine.spacecraft.catalogue import MOST_SIMULATED
+
+_LONGEST_LINE = 6
 
 
 class Burn(Settings):
@@ -36,7 +40,18 @@ class Scenario(Settings):
     galileo: Literal["E1/E5a", "E1", "none"] = setting("none", "Tracked signals")
     start: date = setting(date(2010, 10, 1), "First day", ge=date(1995, 1, 1), le=date(2100, 1, 1))
     hours: float | None = setting(None, "Length, in place of days", unit="h", ge=0.25, le=744.0)
-    satellites: int = setting(2, "Satellites in a line, SIM-A leading", ge=1, le=6)
+    satellites: int = setting(
+        2,
+        "Up to six in a line, SIM-A leading; up to 200 in a constellation",
+        ge=1,
+        le=MOST_SIMULATED,
+    )
+    planes: int | None = setting(None, "Of a constellation. Empty: as suits its size", ge=1, le=40)
+    links: Literal["biased", "absolute", "none"] = setting(
+        "biased", "A constellation's ranges: with an unknown constant, a known bias, or none"
+    )
+    link_noise_m: float = setting(0.001, "White noise of those ranges", unit="m", ge=0.0, le=1.0)
+    degrade: Degradation = group(Degradation, "Degraded tracking")
     separation_m: float = setting(200e3, "From one to the next", unit="m", ge=50e3, le=1000e3)
     sampling_s: int = setting(10, "Step of the GNSS observations", unit="s", ge=1, le=60)
     sampling_offset_s: float = setting(
@@ -76,6 +91,8 @@ class Scenario(Settings):
     def _possible(self) -> Self:
         if self.gps == self.galileo == "none":
             raise ValueError("gps and galileo cannot both be none")
+        if self.satellites > _LONGEST_LINE and self.mission != "constellation":
+            raise ValueError(f"only a constellation has more than {_LONGEST_LINE} satellites")
         if self.satellites > 1 and DESIGNS[self.mission].satellite:
             raise ValueError(f"the mission {self.mission} has one satellite")
         return self

@@ -22,6 +22,8 @@ from pydantic import (
 
 from pod_engine.settings import Settings
 
+MOST_SIMULATED = 200
+
 
 def _normalised(vector: tuple[float, float, float]) -> tuple[float, float, float]:
     length = math.hypot(*vector)
@@ -286,7 +288,33 @@ def find_spacecraft(
             return next(
                 (given for given in extra if name_key(given.name) == name_key(entry.name)), entry
             )
-    return None
+    return _constellation_member(wanted, extra, simulated)
+
+
+def constellation_member(number: int) -> Spacecraft:
+    """Return a satellite of the simulator's constellation: SIM-001, SIM-002 and so on.
+
+    All have SIM-A's body and fly level. Their SP3 ids run from W01 through X00 to Y00.
+    """
+    (body,) = (entry for entry in _entries() if entry.name == "SIM-A")
+    sp3_id = f"{chr(ord('W') + number // 100)}{number % 100:02}"
+    identity = {"name": f"SIM-{number:03}", "sp3_id": sp3_id, "ilrs_id": f"9998{number:03}"}
+    return body.model_copy(update=identity | {"partner": "", "pointing": "velocity"})
+
+
+def _constellation_member(
+    key: str, extra: Iterable[Spacecraft], simulated: bool
+) -> Spacecraft | None:
+    """The catalogue does not list these 200, so they are known by the pattern of their names."""
+    number = 0
+    if re.fullmatch(r"(SIM|9998)\d{3}", key):
+        number = int(key[-3:])
+    elif simulated and re.fullmatch(r"[WXY]\d\d", key):
+        number = 100 * (ord(key[0]) - ord("W")) + int(key[1:])
+    if not 1 <= number <= MOST_SIMULATED:
+        return None
+    member = constellation_member(number)
+    return next((given for given in extra if name_key(given.name) == name_key(member.name)), member)
 
 
 def amended(table: dict[str, Any]) -> Spacecraft:

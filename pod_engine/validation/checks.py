@@ -1,16 +1,18 @@
 """Runs every check that the evidence allows."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
 
 import numpy as np
 
+from pod_engine.arcs.links import FOREIGN_RANGE_M, foreign_ranges
 from pod_engine.checks import check_named
+from pod_engine.concurrency import map_concurrently
 from pod_engine.constants import SETTLING_S
 from pod_engine.diagnostics import Diagnostic
-from pod_engine.earth.orbit import Orbit
+from pod_engine.earth.orbit import ERROR_BOUND, Orbit
 from pod_engine.result import Findings, Statistic
 from pod_engine.validation.convergence import convergence
 from pod_engine.validation.evidence import Evidence
@@ -19,6 +21,7 @@ from pod_engine.validation.laser.check import compare_with_laser, select_laser_d
 from pod_engine.validation.maneuvers.check import maneuvers
 from pod_engine.validation.orbit_files import join_arcs, orbits_by_satellite
 from pod_engine.validation.overlaps import compare_adjacent_arcs
+from pod_engine.validation.pairs import reported_pairs
 from pod_engine.validation.ranging.check import check_name, compare_with_ranging
 from pod_engine.validation.ranging.data import Ranging, select_ranging
 from pod_engine.validation.reference import (
@@ -41,26 +44,33 @@ def run_checks(
     *,
     ranging_used: Mapping[str, Collection[str]] | None = None,
     variants: Mapping[str, list[Orbit]] | None = None,
+    joint: bool = False,
 ) -> Findings:
     """Check the orbits. A variant's checks and series are named `check/variant`.
 
     `ranging_used` holds the instruments whose ranges went into each variant, and under "" those of
-    the main solution.
+    the main solution. `joint` is true if the method solved for baselines.
     """
     findings, conditions, ranging_used = Findings(), Conditions(), ranging_used or {}
     main = {orbit.satellite: orbit for orbit in orbits}
     evidence = replace(evidence, orbits=main)
     ranging, partners = _ranging(list(main), evidence, findings.diagnostics)
     names = [check_name(one, ranging, ranging_used.get("", ())) for one in ranging]
-    for name, orbit in (main | partners).items():
-        light = illumination(orbit, evidence.earth)
+    pairs = reported_pairs(
+        evidence.spacecraft.values(), (one.satellites for one in ranging), joint=joint
+    )
+    every = main | partners
+    lights = map_concurrently(
+        lambda orbit: illumination(orbit, evidence.earth), list(every.values())
+    )
+    for name, light in zip(every, lights, strict=True):
         conditions.eclipses_gps[name] = light.eclipses_gps
         if name in main:
             findings.extend(light.findings)
 
     laser = select_laser_data(orbits, evidence, settings.slr, findings.diagnostics)
-    for orbit in orbits:
-        spans_gps, found = maneuvers(orbit, evidence, settings.maneuvers)
+    burns = map_concurrently(lambda orbit: maneuvers(orbit, evidence, settings.maneuvers), orbits)
+    for orbit, (spans_gps, found) in zip(orbits, burns, strict=True):
         conditions.maneuvers_gps[orbit.satellite] = spans_gps
         if (settled := orbit.columns.get("filter_age_s", np.zeros(1)) >= SETTLING_S).any():
             conditions.settled_gps[orbit.satellite] = orbit.time_gps[settled][0]
@@ -70,14 +80,15 @@ def run_checks(
             findings.extend(solar_activity(orbit, evidence.earth))
 
     def measure(solution: Sequence[Orbit], used: Collection[str]) -> Findings:
-        found = _against_references(solution, evidence, conditions)
-        found.extend(convergence(solution, evidence.main_references))
+        found = _against_references(solution, evidence, conditions, pairs)
+        found.extend(convergence(solution, evidence.main_references, pairs))
         known = partners | {orbit.satellite: orbit for orbit in solution}
         for one, check in zip(ranging, names, strict=True):
             if set(one.satellites) <= set(known):
                 subsets_at = partial(conditions.subsets, one.satellites)
                 independent = one.instrument not in used
-                found.extend(compare_with_ranging(one, known, check, subsets_at, independent))
+                compared = compare_with_ranging(one, known, check, subsets_at, independent)
+                found.extend(_unless_foreign(compared, one, known))
         for orbit in solution:
             if data := laser.get(orbit.satellite):
                 found.extend(compare_with_laser(orbit, data, settings.slr, conditions))
@@ -113,6 +124,15 @@ def run_checks(
     return findings
 
 
+def _unless_foreign(compared: Findings, ranging: Ranging, orbits: dict[str, Orbit]) -> Findings:
+    """Return a ranging check, or only a doubt if two well-bounded orbits rule its ranges out."""
+    off_m = next((row.rms or 0.0 for row in compared.statistics if row.component == "range"), 0.0)
+    bounds_m = (orbits[name].columns.get(ERROR_BOUND, np.inf) for name in ranging.satellites)
+    if off_m > FOREIGN_RANGE_M and all(10 * np.nanmedian(bound_m) < off_m for bound_m in bounds_m):
+        return Findings(diagnostics=[foreign_ranges(ranging, off_m)])
+    return compared
+
+
 def _ranging(
     names: list[str], evidence: Evidence, diagnostics: list[Diagnostic]
 ) -> tuple[list[Ranging], dict[str, Orbit]]:
@@ -136,7 +156,7 @@ def _ranging(
 
 
 def _against_references(
-    orbits: Sequence[Orbit], evidence: Evidence, conditions: Conditions
+    orbits: Sequence[Orbit], evidence: Evidence, conditions: Conditions, pairs: Set[frozenset[str]]
 ) -> Findings:
     """Return each orbit's share of solved epochs, and its own and its baselines' differences from
     references.
@@ -152,6 +172,8 @@ def _against_references(
             findings.extend(compare_with_reference(orbit, references[name], subsets))
     compared = sorted((o for o in orbits if o.satellite in references), key=lambda o: o.satellite)
     for first, second in combinations(compared, 2):
+        if frozenset((first.satellite, second.satellite)) not in pairs:
+            continue
         subsets = conditions.subsets([first.satellite, second.satellite], first.time_gps)
         known = references[first.satellite], references[second.satellite]
         findings.extend(compare_baseline((first, second), known, subsets))

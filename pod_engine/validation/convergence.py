@@ -1,6 +1,6 @@
 """How soon a filter's orbit becomes good, how good it then is, and whether it knows."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from itertools import combinations
 
 import numpy as np
@@ -26,7 +26,9 @@ def converged_row(age_s: Floats, error_m: Floats) -> int | None:
     return int(held[0]) if len(held) else None
 
 
-def convergence(orbits: Sequence[Orbit], references: dict[str, Orbit]) -> Findings:
+def convergence(
+    orbits: Sequence[Orbit], references: dict[str, Orbit], pairs: Set[frozenset[str]]
+) -> Findings:
     """Return the check `convergence` of each filter's orbit that has a reference, and of their
     baselines.
 
@@ -76,8 +78,9 @@ def convergence(orbits: Sequence[Orbit], references: dict[str, Orbit]) -> Findin
         )
         columns = {"time_gps": time_gps, "3d_m": error_m, "formal_3d_m": sigma_m}
         findings.series.append(Series(name, _CHECK, columns))
-    for pair in combinations(settled.values(), 2):
-        findings.statistics += _baseline(pair, references)
+    for pair in combinations(settled, 2):
+        if frozenset(pair) in pairs:
+            findings.statistics += _baseline([settled[name] for name in pair], references)
     return findings
 
 

@@ -13,7 +13,9 @@ from pod_engine.adjustment.parameters.coupling import check_ranges, observe_rang
 from pod_engine.arcs.arc import Arc
 from pod_engine.arcs.dynamic_orbit import DynamicOrbit
 from pod_engine.arcs.inputs import Inputs
+from pod_engine.arcs.links import FOREIGN_RANGE_M, plausible_links
 from pod_engine.dynamics.force_model import ForceModel
+from pod_engine.errors import InputError
 
 
 def fit_jointly(
@@ -30,15 +32,23 @@ def fit_jointly(
     them.
     """
 
+    links, doubts = plausible_links(inputs.ranging, arcs)
+    if doubts and not links:
+        raise InputError(
+            f"The ranging between {' and '.join(inputs.ranging[0].satellites)} differs from their "
+            f"GPS baseline by over {FOREIGN_RANGE_M:g} m. {doubts[0].advice} Or switch "
+            "use_ranging off."
+        )
+
     def with_ranges(adjustment: Adjustment, orbits: list[DynamicOrbit]) -> None:
         couple(adjustment, orbits)
-        for ranging in inputs.ranging:
+        for ranging in links:
             observe_ranges(adjustment, orbits, ranging, ranging_sigma_m)
 
     with inputs.progress.stage("Adjustment", 0.5):
         solved = fit_dynamics(
             arcs, model, settings, with_ranges, with_radial_offset=with_radial_offset
         )
-        if inputs.ranging:
-            check_ranges(solved.adjustment, inputs.ranging)
+        if links:
+            check_ranges(solved.adjustment, links)
     return solved

@@ -16,8 +16,10 @@ from pod_engine.estimation.equations import Equations, combinations
 from pod_engine.estimation.variance_components import Sigma
 from pod_engine.gnss.grouping import group_means, group_medians
 
-# How well a range must agree with orbits from the code alone, and with float ones from the phase.
-_APPROXIMATE_AGREEMENT_M, _GPS_AGREEMENT_M = 30.0, 0.1
+_GPS_AGREEMENT_M = 0.1  # of a range with the float orbits from the phase
+
+
+_KNOWN_M = 1e-6  # the constant of an absolute link
 
 
 def share_signal_errors(adjustment: Adjustment, sigma: Sigma | None) -> None:
@@ -101,8 +103,8 @@ def observe_ranges(
     direction = baseline_m / norm(baseline_m)[:, None]
     segments, segment = np.unique(ranging.segment[rows], return_inverse=True)
     prefit_m = ranging.range_m[rows] - dot(direction, baseline_m)
-    prefit_m -= group_means(segment, prefit_m, np.ones(len(rows)), len(segments))[segment]
-    _require_agreement(ranging, prefit_m, _APPROXIMATE_AGREEMENT_M)
+    if not ranging.absolute:
+        prefit_m -= group_means(segment, prefit_m, np.ones(len(rows)), len(segments))[segment]
     partials = np.hstack(
         [
             np.einsum("ni,nik->nk", sign * direction, end[2])
@@ -116,7 +118,9 @@ def observe_ranges(
         prefit_m,
         np.full(len(rows), sigma_m**-2),
     )
-    constants = adjustment.unknowns.add(len(segments))[segment]
+    constants = adjustment.unknowns.add(len(segments), _KNOWN_M if ranging.absolute else np.inf)[
+        segment
+    ]
     adjustment.ranges.append(ranges.with_terms(constants, 1.0))
 
 

@@ -21,6 +21,18 @@ from pod_engine.formats.tracking import RangeSeries
 from pod_engine.spacecraft.attitude import AttitudeSeries
 
 _FIRST_FIX = np.datetime64("1981-01-01", "ns")
+MOST_LINKS = 2000
+_PAIR_TITLES = (
+    *(
+        f"{word}{gap}{a} {word}{gap}{b}"
+        for word in ("satellite", "sat")
+        for gap in ("_", "")
+        for a, b in ("12", "ab")
+    ),
+    "from to",
+    "first second",
+    "transmitter receiver",
+)
 _KIND_BY_COUNT = {3: "orbit", 4: "attitude", 1: "ranging"}
 
 
@@ -76,11 +88,10 @@ def _lengths_m(sheet: Sheet, columns: list[Column], usual_m: float) -> Floats:
     return np.asarray(values * ([one.unit_m or usual_m for one in columns] or usual_m))
 
 
-def _distinct_rows(sheet: Sheet, values: Floats, wanted: Flags) -> Integers:
-    """Return the wanted rows in time order, without exact repeats."""
+def _distinct_rows(sheet: Sheet, values: Floats, rows: Integers) -> Integers:
+    """Return some of the table's rows in time order, without exact repeats."""
     if np.isnan(values).any(axis=1).all():
         raise sheet.error(0, "no row has all its values. Is a column empty?")
-    rows = np.flatnonzero(wanted)
     time = sheet.time_gps[rows]
     keep = rows[first_of_each(time)]
     twin = keep[np.searchsorted(sheet.time_gps[keep], time)]
@@ -88,13 +99,15 @@ def _distinct_rows(sheet: Sheet, values: Floats, wanted: Flags) -> Integers:
     if differs.any():
         cause = "this time occurs twice with different values. Were the seconds lost in saving?"
         raise sheet.error(rows[differs.argmax()], cause)
-    if not wanted.all():
-        sheet.source.warn(
-            Diagnostic.note(
-                "records-skipped", f"{(~wanted).sum()} rows have no value and were skipped."
-            )
-        )
     return keep
+
+
+def _say_skipped(sheet: Sheet, wanted: Flags) -> Integers:
+    """Return the wanted rows, and note on the file how many others there are."""
+    if not wanted.all():
+        text = f"{(~wanted).sum()} rows have no value and were skipped."
+        sheet.source.warn(Diagnostic.note("records-skipped", text))
+    return np.flatnonzero(wanted)
 
 
 def _only_value(sheet: Sheet, what: str, *titles: str) -> str:
@@ -145,7 +158,7 @@ def read_orbit_csv(source: Source) -> OrbitProduct:
             "centre. Check the unit in the titles, such as x_m or x_km."
         )
         raise sheet.error(int(wrong.argmax()), cause)
-    keep = _distinct_rows(sheet, position_m, ~timeless)
+    keep = _distinct_rows(sheet, position_m, _say_skipped(sheet, ~timeless))
     position_m[np.isnan(radius_m)] = np.nan
     clock = layout.find("clock_s")
     if velocity and velocity[0].frame not in ("", position[0].frame):
@@ -189,31 +202,66 @@ def read_attitude_csv(source: Source) -> AttitudeSeries:
     if not csv_columns.frames_named(said) and not layout.find("q0 q1 q2 q3"):
         text = "The quaternions name no frame, and are taken to turn body vectors into the GCRS."
         source.warn(Diagnostic.caution("frame-assumed", text))
-    keep = _distinct_rows(sheet, quaternion, ~np.isnan(length))
+    keep = _distinct_rows(sheet, quaternion, _say_skipped(sheet, ~np.isnan(length)))
     quaternion = (quaternion / length[:, None])[keep]
     return AttitudeSeries(satellite, sheet.time_gps[keep], quaternion, earth_fixed)
 
 
 def read_range_csv(source: Source) -> RangeSeries:
-    """Read ranges between two centres of mass from a CSV table, with any rates and phase breaks."""
+    """Read ranges between centres of mass, of one pair or of several.
+
+    Further columns may name each row's pair, and give its rate, a phase break or a known bias.
+    """
     sheet, layout = _open(source)
     ranges = columns_of(layout, "range")
     unit_m = (ranges and ranges[0].unit_m) or stated_unit_m(sheet.comments)
     if not unit_m:
-        source.warn(
-            Diagnostic.caution("unit-assumed", "The ranges name no unit, and are taken as metres.")
-        )
+        text = "The ranges name no unit, and are taken as metres."
+        source.warn(Diagnostic.caution("unit-assumed", text))
         unit_m = 1.0
     range_m = _lengths_m(sheet, ranges, unit_m)
-    keep = _distinct_rows(sheet, range_m, ~np.isnan(range_m[:, 0]))
+    if bias := layout.find("bias_m"):
+        range_m -= sheet.numbers(bias)
     rate, flag = columns_of(layout, "vrange"), layout.find("phase_break", "break")
+    rate_m_s = _lengths_m(sheet, rate, unit_m)[:, 0] if rate else None
     flags = sheet.texts(flag[0]) if flag else [""] * len(range_m)
     breaks = np.array([text.lower() not in ("", "0", "0.0", "false", "no") for text in flags])
-    return RangeSeries(
-        instrument="range",
-        satellites=(),
-        time_gps=sheet.time_gps[keep],
-        range_m=range_m[keep, 0],
-        range_rate_m_s=_lengths_m(sheet, rate, unit_m)[keep, 0] if rate else None,
-        phase_break=np.diff(np.cumsum(breaks)[keep], prepend=0) != 0,  # also from skipped rows
-    )
+    measured = ~np.isnan(range_m[:, 0])
+    _say_skipped(sheet, measured)
+    links = []
+    for pair, rows in _rows_by_pair(sheet).items():
+        keep = _distinct_rows(sheet, range_m, rows[measured[rows]])
+        # A break that a skipped row flags holds for the next range.
+        breaks_so_far = np.cumsum(breaks[rows])[np.searchsorted(rows, keep)]
+        links.append(
+            RangeSeries(
+                "range",
+                pair,
+                sheet.time_gps[keep],
+                range_m[keep, 0],
+                None if rate_m_s is None else rate_m_s[keep],
+                np.diff(breaks_so_far, prepend=0) != 0,
+                absolute=bool(bias),
+            )
+        )
+    if len(links) == 1:
+        return links[0]
+    names = tuple(sorted({name for link in links for name in link.satellites}))
+    time_gps = np.unique(sheet.time_gps[measured])
+    nothing = np.full(len(time_gps), np.nan)
+    return RangeSeries("range", names, time_gps, nothing, None, nothing > 0, links=tuple(links))
+
+
+def _rows_by_pair(sheet: Sheet) -> dict[tuple[str, ...], Integers]:
+    """Return the rows of each pair that the columns name, or all rows under an empty pair."""
+    cells = sheet.layout.find(*_PAIR_TITLES)
+    if not cells:
+        return {(): np.arange(len(sheet.rows))}
+    rows: dict[tuple[str, ...], list[int]] = {}
+    for row, (first, second) in enumerate(zip(*map(sheet.texts, cells), strict=True)):
+        if not first or not second or first == second:
+            raise sheet.error(row, "a range needs two different satellites. Name both.")
+        rows.setdefault((first, second) if first < second else (second, first), []).append(row)
+        if len(rows) > MOST_LINKS:
+            raise sheet.error(row, f"the table holds more than {MOST_LINKS:,} pairs. Split it.")
+    return {pair: np.array(numbers) for pair, numbers in rows.items()}

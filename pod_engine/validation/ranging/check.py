@@ -38,7 +38,7 @@ def compare_with_ranging(
 ) -> Findings:
     """Return a ranging check: measured less computed range at the orbits' epochs, and its rate.
 
-    One constant is taken out of each segment, and no residual is edited out.
+    One constant is taken out of each segment, unless the link is absolute. No residual is edited.
     """
     subject = "/".join(ranging.satellites)
     first, second = (orbits[name] for name in ranging.satellites)
@@ -52,6 +52,8 @@ def compare_with_ranging(
     if not known.any():
         return Findings(diagnostics=diagnostics)
     bias_m = np.bincount(segment, np.where(known, range_m, 0.0)) / np.maximum(counts, 1)
+    if ranging.absolute:
+        bias_m[:] = 0.0
     range_m = np.where(known, range_m - bias_m[segment], np.nan)
 
     apart_m_s = _stated_velocity_m_s(second, time_gps) - _stated_velocity_m_s(first, time_gps)

@@ -10,6 +10,7 @@ from pod_engine.arrays import Floats
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import seconds_since, typical_step_s
 from pod_engine.formats.contents import InputFile
+from pod_engine.formats.owners import satellites_in_file_name
 from pod_engine.formats.tracking import RangeSeries
 from pod_engine.spacecraft.fleet import Fleet
 from pod_engine.validation.ranging.breaks import find_faults
@@ -43,27 +44,38 @@ def select_ranging(
     """
     groups: dict[tuple[str, str, str], list[tuple[str, RangeSeries]]] = {}
     for file in sorted(files, key=lambda file: (str(file.start), -file.epochs, file.sha256)):
-        series = file.content
-        pair = sorted({fleet.name(n) for n in series.satellites} or set(names))
-        if len(series.time_gps) and len(pair) == 2 and set(pair) <= set(names):
-            key = pair[0], pair[1], series.instrument
-            groups.setdefault(key, []).append((file.sha256, series))
-        elif diagnostics is not None:
-            unused = Diagnostic.note("ranges-unused", _why_unused(series, pair, names))
-            diagnostics.append(unused.of_file(file.path))
+        for series in file.content.links or (file.content,):
+            pair = _pair_of(series, file.path, names, fleet)
+            if len(series.time_gps) and len(pair) == 2 and set(pair) <= set(names):
+                key = pair[0], pair[1], series.instrument
+                groups.setdefault(key, []).append((file.sha256, series))
+            elif diagnostics is not None:
+                unused = Diagnostic.note("ranges-unused", _why_unused(series, pair, names))
+                diagnostics.append(unused.of_file(file.path))
     return [_merged(*key, parts, screened) for key, parts in sorted(groups.items())]
+
+
+def _pair_of(series: RangeSeries, path: str, names: Sequence[str], fleet: Fleet) -> list[str]:
+    """Return the satellites that the ranges or their file's name state, or else all of `names`."""
+    stated = {fleet.name(name) for name in series.satellites}
+    if not stated and len(in_name := satellites_in_file_name(path, fleet, names)) == 2:
+        stated = in_name
+    return sorted(stated or names)
 
 
 def _why_unused(series: RangeSeries, pair: Sequence[str], names: Sequence[str]) -> str:
     if not len(series.time_gps):
         return "it holds no ranges."
     unused = f"its {len(series.time_gps)} ranges were not used, as"
-    if series.satellites:
+    if not set(pair) <= set(names):
         missing = " and ".join(name for name in pair if name not in names)
         return f"{unused} there is no orbit of {missing}. Add one to the inputs."
     if len(names) < 2:
         return f"{unused} they need the other satellite's orbit. Add it to the inputs."
-    return f"{unused} it names no pair and there are {len(names)} satellites. Give only two."
+    return (
+        f"{unused} it names no pair and there are {len(names)} satellites. Name it in the columns "
+        "satellite_1 and satellite_2."
+    )
 
 
 def _merged(
@@ -103,4 +115,5 @@ def _merged(
         rate_m_s[kept],
         int(outlier.sum()),
         frozenset(sha256 for sha256, _ in parts),
+        absolute=all(part.absolute for _, part in parts),
     )

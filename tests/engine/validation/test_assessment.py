@@ -97,7 +97,7 @@ def test_each_of_two_references_gets_its_own_rows_and_their_order_leaves_the_ver
 def test_ranges_that_a_solution_used_can_still_contradict_it(pair, tmp_path):
     files = read_paths(pair.files)
     ranges = next(file.content for file in files if file.kind == "ranging")
-    other_m = ranges.range_m + 50 * np.sin(np.arange(len(ranges.range_m)) / 100)
+    other_m = ranges.range_m + 5 * np.sin(np.arange(len(ranges.range_m)) / 100)
     (tmp_path / "ranges.csv").write_bytes(
         write_csv({"time_gps": ranges.time_gps, "range_m": other_m})
     )
