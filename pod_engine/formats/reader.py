@@ -107,11 +107,7 @@ class Reader:
 
 def read_stored_file(path: Path, named: bool) -> list[InputFile[Any]]:
     """Read one of the files that `list_files` gave, without keeping it in memory."""
-<<<<<<< HEAD
-    return with_weeks(Reader()._read(path, None, named))
-=======
-    return Reader().read_listed(path, None, named)
->>>>>>> d5d6431 (Simulate constellations, and solve fleets with many links)
+    return with_weeks(Reader().read_listed(path, None, named))
 
 
 def read_bytes(

@@ -1,12 +1,9 @@
 """From the files that a user gave to the Inputs that a method may see."""
 
 from collections.abc import Sequence
-<<<<<<< HEAD
-from dataclasses import dataclass, field, replace
-=======
 from contextlib import suppress
-from dataclasses import dataclass, replace
->>>>>>> d5d6431 (Simulate constellations, and solve fleets with many links)
+from dataclasses import dataclass, field, replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +21,7 @@ from pod_engine.formats.contents import InputFile, Observations
 from pod_engine.formats.files import Files
 from pod_engine.formats.owners import satellites_in_file_name
 from pod_engine.formats.reader import NEARLY_READ, Reader, Wanted, list_files, read_paths
+from pod_engine.formats.rtcm.weeks import with_weeks
 from pod_engine.gnss.degradation import Degradation, degraded
 from pod_engine.gnss.products.selection import select_products
 from pod_engine.gnss.settings import RecordingSettings
@@ -64,29 +62,23 @@ def read_inputs(
     def wanted(name: str) -> bool:
         return not (names and name) or fleet.name(name) in names
 
-<<<<<<< HEAD
-    files = Files(reader.read(paths, wanted, selection.recordings.day))
-=======
-    files = _read_a_fleet(paths, wanted, reader)
->>>>>>> d5d6431 (Simulate constellations, and solve fleets with many links)
+    files = _read_a_fleet(paths, wanted, reader, selection.recordings.day)
     with_attitude = {name for file in files.attitude if file.epochs for name in file.satellites}
     partners = {
         s.partner for s in chosen if s.pointing == "partner" and s.name not in with_attitude
     }
     if (partners - names) & files.observed_names:
         names |= partners
-<<<<<<< HEAD
-        return Files(reader.read(paths, wanted, selection.recordings.day))
-=======
-        return _read_a_fleet(paths, wanted, reader)
->>>>>>> d5d6431 (Simulate constellations, and solve fleets with many links)
+        return _read_a_fleet(paths, wanted, reader, selection.recordings.day)
     return files
 
 
-def _read_a_fleet(paths: Sequence[Path | Orbit], wanted: Wanted, reader: Reader) -> Files:
+def _read_a_fleet(
+    paths: Sequence[Path | Orbit], wanted: Wanted, reader: Reader, day: date | None
+) -> Files:
     """Read the files. In a fleet, one satellite's damaged file is only listed, with a doubt."""
     try:
-        return Files(reader.read(paths, wanted))
+        return Files(reader.read(paths, wanted, day))
     except InputError as error:
         first_error = error
     files = reader.read([path for path in paths if isinstance(path, Orbit)])
@@ -109,7 +101,7 @@ def _read_a_fleet(paths: Sequence[Path | Orbit], wanted: Wanted, reader: Reader)
         files.append(InputFile(str(path), "", "unused", None, diagnostics=(doubt,)))
     if len(set(filter(wanted, observed))) < SMALLEST_FLEET:
         raise first_error
-    return Files(files)
+    return Files(with_weeks(files, day))
 
 
 def _owners_of_damaged(path: Path) -> tuple[str, ...]:

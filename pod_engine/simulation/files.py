@@ -25,11 +25,8 @@ from pod_engine.formats.reader import read_bytes
 from pod_engine.formats.rinex.clock import write_clock
 from pod_engine.formats.rinex.navigation import write_navigation
 from pod_engine.formats.rinex.writer import write_observations
-<<<<<<< HEAD
 from pod_engine.formats.rtcm.recording import Timed, encode_stream
-=======
 from pod_engine.formats.text.table import write_csv
->>>>>>> d5d6431 (Simulate constellations, and solve fleets with many links)
 from pod_engine.formats.tracking import LaserRanges, ThrusterFirings
 from pod_engine.gnss.products.selection import select_products
 from pod_engine.simulation import attitude, bundles, laser, products
@@ -38,11 +35,8 @@ from pod_engine.simulation.constellation import Transmitter
 from pod_engine.simulation.formation import STEP_S, Flight, burn_duration_s
 from pod_engine.simulation.ranging import inter_satellite_ranges, link_table
 from pod_engine.simulation.scenario import SimulatedMission
-<<<<<<< HEAD
 from pod_engine.simulation.service import service_from
-=======
 from pod_engine.simulation.walker import Walker
->>>>>>> d5d6431 (Simulate constellations, and solve fleets with many links)
 from pod_engine.spacecraft.attitude import AttitudeSeries
 
 ATTITUDE_STEP_S = {"SCA1B": 5.0, "STRxATT": 1.0, "AUX_PROQUA": 1.0}
@@ -71,15 +65,10 @@ class MissionFiles:
         days = {}
         for start_s in np.arange(0.0, self.mission.duration_s, DAY_S):
             span_s = np.array([start_s, min(start_s + DAY_S, self.mission.duration_s)])
-<<<<<<< HEAD
-            day = str(self.mission.instants(span_s)[0])[:10]
+            days[day := str(self.mission.instants(span_s)[0])[:10]] = span_s
             gnss_files = self._gps_files(day, span_s)
             streams = self.mission.scenario.streams
             yield from self._as_recording(day, span_s, gnss_files) if streams else gnss_files
-=======
-            days[day := str(self.mission.instants(span_s)[0])[:10]] = span_s
-            yield from self._gps_files(day, span_s)
->>>>>>> d5d6431 (Simulate constellations, and solve fleets with many links)
             yield from self._ranging_files(day, span_s)
             yield from self._link_files(day, span_s)
 
