@@ -94,6 +94,9 @@ class RecordingSettings(Settings):
         "auto",
         "Of the corrected orbits; auto goes by the mount point's name, or else by their size",
     )
+    latency_s: float = setting(
+        0.0, "A correction is not used until this long after its epoch", unit="s", ge=0, le=60
+    )
 
     @field_validator("date", mode="before")
     @classmethod

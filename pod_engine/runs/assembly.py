@@ -23,7 +23,7 @@ from pod_engine.formats.owners import satellites_in_file_name
 from pod_engine.formats.reader import NEARLY_READ, Reader, Wanted, list_files, read_paths
 from pod_engine.formats.rtcm.weeks import with_weeks
 from pod_engine.gnss.degradation import Degradation, degraded
-from pod_engine.gnss.products.selection import select_products
+from pod_engine.gnss.products.selection import select_products, with_fallback
 from pod_engine.gnss.settings import RecordingSettings
 from pod_engine.progress import Progress
 from pod_engine.runs.choice import Choice
@@ -121,11 +121,13 @@ def assemble(
     clocks: bool = True,
     apart: bool = False,
     degradation: Degradation | None = None,
+    fallback: bool = False,
 ) -> Inputs:
     """Return the chosen satellites' data and the GNSS products, for the chosen arc.
 
     `apart` is true if the satellites are solved one by one, so that each has the limit on records
-    to itself. `degradation` thins some receivers' records on purpose.
+    to itself. `degradation` thins some receivers' records on purpose. With `fallback`, the products
+    have the broadcast messages to fall back on.
     """
     files, observed = choice.files, choice.observed
     names = list(dict.fromkeys(map(choice.fleet.name, selection.satellites)))
@@ -149,9 +151,12 @@ def assemble(
                 Diagnostic.caution("satellite-not-solved", f"{cause} It is not solved.")
             )
     names = [name for name in names if name in present]
+    point, latency_s = selection.recordings.reference_point, selection.recordings.latency_s
     gps = select_products(
-        files, start, end, clocks=clocks, reference_point=selection.recordings.reference_point
+        files, start, end, clocks=clocks, reference_point=point, latency_s=latency_s
     )
+    if fallback:
+        gps = with_fallback(gps, files, start, end)
     choice.used_files |= {file.sha256 for file in gps.files}
     choice.diagnostics += gps.diagnostics
 

@@ -13,8 +13,8 @@ from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile
 from pod_engine.formats.files import Files, distinct
 from pod_engine.formats.reader import Reader
-from pod_engine.gnss.products.selection import GnssProducts, select_products
-from pod_engine.gnss.settings import ReferencePoint
+from pod_engine.gnss.products.selection import GnssProducts, select_products, with_fallback
+from pod_engine.gnss.settings import RecordingSettings
 from pod_engine.methods.realtime.orbit_filter import OrbitFilter
 from pod_engine.methods.realtime.settings import FilterSettings
 from pod_engine.runs.arguments import GivenSettings, Paths, as_paths
@@ -67,7 +67,7 @@ class RealtimeFilter(OrbitFilter):
             raise InputError("The filter has no satellite. Name at least one.")
         self._recordings = parsed.recordings
         self._files = _read(products, self._recordings.day)
-        start, gps = _select(self._files, GPS_ORIGIN, self._recordings.reference_point)
+        start, gps = _select(self._files, GPS_ORIGIN, self._recordings)
         self._fleet, self._start, choice = fleet, start, Choice(self._files, fleet)
         antennas = [choice.antenna(name, "", start) for name in names]
         checked = checked_forces(forces, names, fleet.name)
@@ -99,7 +99,7 @@ class RealtimeFilter(OrbitFilter):
             for file in given
             if file.kind not in _PASSING or file.end is None or file.end >= now - _KEPT
         )
-        _, gps = _select(files, now - _RECENT, self._recordings.reference_point)
+        _, gps = _select(files, now - _RECENT, self._recordings)
         self._tables.use(gps, earth_models(files))
         self._files = files
         self._log.add(gps.diagnostics)
@@ -115,7 +115,7 @@ def _of_gps(files: Sequence[InputFile[object]]) -> list[InputFile[object]]:
 
 
 def _select(
-    files: Files, since: np.datetime64, point: ReferencePoint
+    files: Files, since: np.datetime64, recordings: RecordingSettings
 ) -> tuple[np.datetime64, GnssProducts]:
     """Return the first time both orbit and clock files cover, and the products from then on."""
     kinds: list[Sequence[InputFile[object]]] = [_of_gps(files.orbits), _of_gps(files.clocks)]
@@ -128,6 +128,8 @@ def _select(
     if not starts:
         raise InputError("There are no GPS orbits among the products. Add SP3 or navigation files.")
     start = max(*starts, min(since, min(ends) - SECOND))
-    return start, select_products(
-        files, start, max(min(ends), start + SECOND), reference_point=point
-    )
+    end = max(min(ends), start + SECOND)
+    point, latency_s = recordings.reference_point, recordings.latency_s
+    gnss = select_products(files, start, end, reference_point=point, latency_s=latency_s)
+    last = max(file.end for file in files if file.kind in _PASSING and file.end is not None)
+    return start, with_fallback(gnss, files, start, last)

@@ -100,6 +100,7 @@ def solve(
                     clocks=chosen.needs_clocks,
                     apart=chosen.separable,
                     degradation=parsed.degrade,
+                    fallback=chosen.causal,
                 )
                 solved = {receiver.name: receiver.spacecraft for receiver in inputs.receivers}
             evidence = gather_evidence(files, reference_files, solved, fleet, inputs.earth)

@@ -7,17 +7,18 @@ its update interval (IGS State Space Representation Format 1.00, sections 4.1 an
     position = r - (radial, along, cross) · (offset + rate (t - t0))
     clock = broadcast polynomial + (C0 + C1 (t - t0) + C2 (t - t0)²) / c
 
-A time gets the latest correction at or before it, as a user in real time would have it.
+A time gets the latest correction that has arrived by then, as a user in real time would have it.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pod_engine.arrays import Floats, Integers, Times, rotate_back, unit
 from pod_engine.constants import SPEED_OF_LIGHT_M_S
 from pod_engine.constellations import TRANSMITTER_NUMBERS, constellation_of
-from pod_engine.earth.time import SECOND, seconds_since, typical_step_s
+from pod_engine.earth.time import SECOND, add_seconds, seconds_since, typical_step_s
 from pod_engine.formats.gnss.bias_sinex import SignalBias
 from pod_engine.formats.rinex.navigation import BroadcastEphemerides
 from pod_engine.formats.rtcm.corrections import CodeCorrections, Corrections
@@ -59,9 +60,15 @@ class CorrectedMessages:
 
     The orbit correction is the one that was in force at the clock's epoch, with the same IOD SSR.
     So a new broadcast message is never paired with a clock that was made for the one before.
+    Each arrives `latency_s` after its epoch.
     """
 
-    def __init__(self, corrections: Corrections, files: Sequence[BroadcastEphemerides]) -> None:
+    def __init__(
+        self,
+        corrections: Corrections,
+        files: Sequence[BroadcastEphemerides],
+        latency_s: float = 0.0,
+    ) -> None:
         self.messages, orbits, clocks = Messages(files), corrections.orbits, corrections.clocks
         message = self.messages.with_issue(
             orbits.transmitter, orbits.issue_of_data, orbits.time_gps
@@ -73,7 +80,9 @@ class CorrectedMessages:
         usable = np.flatnonzero(np.append(message, -1)[orbit] >= 0)
         self.orbits, self.clocks = orbits, clocks.take(usable)
         self._orbit, self._message = orbit[usable], message[orbit[usable]]
-        self._latest = _Latest(self.clocks.transmitter, self.clocks.time_gps)
+        self._latest = _Latest(
+            self.clocks.transmitter, add_seconds(self.clocks.time_gps, latency_s)
+        )
 
     def in_force(self, transmitter: Integers, time_gps: Times) -> tuple[Integers, ...]:
         """Return the rows that have a correction, and for each its clock, orbit and message."""
@@ -142,13 +151,16 @@ class CorrectedClocks:
         return ClockValues(offset_m, solution, age_s, interval_s, diffusion)
 
 
-def signal_biases(codes: CodeCorrections) -> dict[tuple[int, str], list[SignalBias]]:
+def signal_biases(
+    codes: CodeCorrections, latency_s: float = 0.0
+) -> dict[tuple[int, str], list[SignalBias]]:
     """Return a stream's code biases by transmitter and signal, with the sign of Bias-SINEX.
 
     A stream's value is added to the code, and an OSB is subtracted. A stream without a bias for
     GPS's P code on L1 refers its clocks to the C/A code, whose bias then stands for both.
     """
     table: dict[tuple[int, str], list[SignalBias]] = {}
+    codes = replace(codes, time_gps=add_seconds(codes.time_gps, latency_s))
     for time_gps, number, signal, bias_m in zip(*vars(codes).values(), strict=True):
         # Each holds until the next. Those of a recording's first minutes hold from its start.
         earlier = table.setdefault((int(number), str(signal)), [])

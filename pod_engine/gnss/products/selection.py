@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
+from typing import Literal
 
 import numpy as np
 
@@ -44,6 +45,9 @@ _ORBIT_MARGIN = 3 * HOUR  # the interpolation reaches five epochs to each side
 _NOTABLY_UNMATCHED = 0.05  # more than one unhealthy satellite explains
 _MESSAGE_REACH = 2 * HOUR  # half a broadcast message's fit interval
 
+ProductKind = Literal["precise", "real-time", "broadcast"]
+_NavigationFile = InputFile[BroadcastEphemerides]
+
 
 @dataclass(frozen=True)
 class GnssProducts:
@@ -62,6 +66,9 @@ class GnssProducts:
     """By the name of a constellation that cannot be used: which product it lacks."""
     at_first_band: bool = False
     """The orbits are of the phase centre of L1 or E1, and not of the centre of mass."""
+    kind: ProductKind = "precise"
+    fallback: "GnssProducts | None" = None
+    """The broadcast messages, which the real-time filter takes where these products fail."""
 
 
 def select_products(
@@ -71,24 +78,28 @@ def select_products(
     *,
     clocks: bool = True,
     reference_point: ReferencePoint = "auto",
+    latency_s: float = 0.0,
 ) -> GnssProducts:
     """Return the GNSS orbits, clocks, antennas, biases and attitude for an arc.
 
     Products that do not cover the arc are refused. With no SP3 file a stream's corrections serve,
-    which are of `reference_point`, or else the broadcast messages. With no clock file the SP3's
-    clocks serve. With `clocks` false, clock files are passed over.
+    which are of `reference_point` and arrive `latency_s` late, or else the broadcast messages. With
+    no clock file the SP3's clocks serve. With `clocks` false, clock files are passed over.
     """
     diagnostics: list[Diagnostic] = []
     all_orbits = [file for file in files.orbits if _transmitter_orbits(file)]
     navigation = [file for file in files.navigation if file.epochs]
     recordings = [file for file in distinct(files.corrections) if file.epochs]
     if recordings and not all_orbits:
-        return _corrected_products(files, recordings, (start, end), reference_point)
+        return _corrected_products(files, recordings, (start, end), reference_point, latency_s)
     if recordings:
         text = f"{recordings[0].path} is not used, since SP3 files of the transmitters were given."
         diagnostics.append(Diagnostic.note("corrections-unused", text))
     if navigation and not all_orbits:
-        return _broadcast_products(files, navigation, start, end)
+        reaching = _with_reach(navigation)
+        near = _reaching_into(reaching, start, end)
+        check_coverage(near or reaching, start, end, "navigation")
+        return _broadcast_products(files, near, start, end)
     if not all_orbits:
         raise InputError(
             "There are no GPS orbits among the inputs. "
@@ -144,21 +155,38 @@ def select_products(
     )
 
 
-def _broadcast_products(
-    files: Files,
-    navigation: Sequence[InputFile[BroadcastEphemerides]],
-    start: np.datetime64,
-    end: np.datetime64,
+def with_fallback(
+    gnss: GnssProducts, files: Files, start: np.datetime64, end: np.datetime64
 ) -> GnssProducts:
-    """Return the broadcast messages as products. They refer to the antenna, so no ANTEX applies."""
-    reaching = [
+    """Return the products with the broadcast messages of a span as their fallback, if any."""
+    near = _reaching_into(_with_reach(distinct(files.navigation)), start, end)
+    if gnss.kind == "broadcast" or not near:
+        return gnss
+    fallback = _broadcast_products(files, near, start, end)
+    return replace(gnss, fallback=fallback, files=tuple(distinct([*gnss.files, *fallback.files])))
+
+
+def _with_reach(navigation: Iterable[_NavigationFile]) -> list[_NavigationFile]:
+    """Return the files with the spans over which their messages serve."""
+    return [
         replace(
             f, start=span_of(f)[0] - _MESSAGE_REACH, end=span_of(f)[1] + _MESSAGE_REACH, agency=""
         )
         for f in navigation
+        if f.epochs
     ]
-    near = [file for file in reaching if span_of(file)[0] <= end and span_of(file)[1] >= start]
-    check_coverage(near or reaching, start, end, "navigation")
+
+
+def _reaching_into(
+    navigation: Sequence[_NavigationFile], start: np.datetime64, end: np.datetime64
+) -> list[_NavigationFile]:
+    return [file for file in navigation if span_of(file)[0] <= end and span_of(file)[1] >= start]
+
+
+def _broadcast_products(
+    files: Files, near: Sequence[_NavigationFile], start: np.datetime64, end: np.datetime64
+) -> GnssProducts:
+    """Return the broadcast messages as products. They refer to the antenna, so no ANTEX applies."""
     messages = [file.content for file in near]
     biases = with_group_delays(select_biases(files, start, end, near), messages)
     diagnostic = Diagnostic.doubt(
@@ -179,6 +207,7 @@ def _broadcast_products(
             "broadcast messages",
             (n for file_messages in messages for n in file_messages.transmitter),
         ),
+        kind="broadcast",
     )
 
 
@@ -187,6 +216,7 @@ def _corrected_products(
     recordings: Sequence[InputFile[Corrections]],
     arc: tuple[np.datetime64, np.datetime64],
     reference_point: ReferencePoint,
+    latency_s: float,
 ) -> GnssProducts:
     """Return the broadcast orbits and clocks with a real-time service's corrections."""
     start, end = arc
@@ -204,7 +234,7 @@ def _corrected_products(
     ]
     corrections = join_corrections([file.content for file in near or recordings])
     messages = [file.content for file in navigation]
-    corrected = CorrectedMessages(corrections, messages) if messages else None
+    corrected = CorrectedMessages(corrections, messages, latency_s) if messages else None
     if corrected is None or not len(corrected.clocks):
         cause = (
             "none of its orbit and clock corrections finds the broadcast message that it corrects. "
@@ -225,7 +255,7 @@ def _corrected_products(
         )
 
     biases = select_biases(files, start, end, near)
-    if streamed := signal_biases(corrections.codes):
+    if streamed := signal_biases(corrections.codes, latency_s):
         biases = Biases(streamed, of_the_clocks=True)
     biases = with_group_delays(biases, messages)
     at_antenna = _is_of_the_antenna(near[0], corrections, reference_point, diagnostics)
@@ -245,6 +275,7 @@ def _corrected_products(
         lacking=_lacking("antenna entries", antennas or None)
         | _lacking("corrections", np.unique(corrected.clocks.transmitter).tolist()),
         at_first_band=at_antenna,
+        kind="real-time",
     )
 
 

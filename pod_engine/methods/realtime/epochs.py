@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from pod_engine.arrays import Flags, Floats, Integers
 from pod_engine.earth.time import format_time
 from pod_engine.gnss.observation_model import Modelled
+from pod_engine.gnss.products.selection import ProductKind
 from pod_engine.gnss.rejections import Reasons
 from pod_engine.result import ParameterEstimate
 
@@ -60,8 +62,8 @@ class SatelliteState:
 
     Example:
         >>> state = solution.satellites["SIM-A"]
-        >>> state.position_m.shape, state.error_bound_m < 1.0
-        ((3,), True)
+        >>> state.position_m.shape, state.error_bound_m < 1.0, state.rests_on
+        ((3,), True, 'precise')
     """
 
     position_m: Floats
@@ -78,6 +80,9 @@ class SatelliteState:
     """A radius about `position_m` that holds the true position at least 95 % of the time."""
     force_parameters: dict[tuple[str, str], ParameterEstimate] = field(default_factory=dict)
     """The parameters of your own forces, by the names of the force and of the parameter."""
+    rests_on: ProductKind | Literal["prediction"] = "precise"
+    """The GNSS products of this epoch: `precise` files, `real-time` corrections or `broadcast`
+    messages. It is `prediction` if no pseudorange was used."""
 
     def __repr__(self) -> str:
         x_m, y_m, z_m = self.position_m

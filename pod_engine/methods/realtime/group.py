@@ -31,6 +31,10 @@ from pod_engine.methods.realtime.signals import choose_signals
 from pod_engine.methods.realtime.tables import Tables, nearest_node
 
 _NO_PRODUCTS = "The GPS products first fail to cover an epoch at {}. Such epochs are predicted."
+_FALLBACK = (
+    "The GNSS products first fail at {}, where the broadcast messages stand in for them. At such "
+    "epochs the orbit is good to decimetres at best, and its error bound grows."
+)
 LONGEST_COAST_NS = 6 * 3600 * 1_000_000_000  # by then a prediction is no better than a cold start
 
 
@@ -153,6 +157,7 @@ class Group:
         for name, satellite in self.orbiters.items():
             if name not in observations or not len(observations[name].prn):
                 continue
+            events += self._note_products(satellite, time_ns)
             wanted = self._settings.constellations
             tracks = choose_signals(observations[name], time_ns, satellite.memory, wanted)
             tracks, diagnostics = self._tables.remove_biases(tracks, time_ns)
@@ -172,6 +177,20 @@ class Group:
                 text = _NO_PRODUCTS.format(format_time(np.datetime64(time_ns, "ns")))
                 self._log.add([Diagnostic.caution("products-incomplete", text)])
         return receivers
+
+    def _note_products(self, satellite: Orbiter, time_ns: int) -> list[Event]:
+        """End a satellite's passes where the kind of products changes, since its phases jump."""
+        before, kind = satellite.memory.products, self._tables.gnss.kind
+        if kind == before:
+            return []
+        satellite.memory.products = kind
+        if self._tables.falls_back:
+            text = _FALLBACK.format(format_time(np.datetime64(time_ns, "ns")))
+            self._log.add([Diagnostic.caution("broadcast-fallback", text)])
+        if not before:
+            return []
+        end_passes(satellite, satellite.memory.passes)
+        return [Event(satellite.name, f"{kind} products")]
 
     def _correct(
         self,

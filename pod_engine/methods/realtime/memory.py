@@ -82,6 +82,8 @@ class ReceiverMemory:
     code_noise_m: float = 0.0
     """Of one frequency, at the zenith."""
     noise_samples: int = 0
+    products: str = ""
+    """The kind of GNSS products to which the ambiguities of its passes refer."""
 
     def note_clock(self, clock_m: float, tag_ns: int) -> None:
         """Keep an epoch's receiver clock, and its drift since the last, to predict the next."""

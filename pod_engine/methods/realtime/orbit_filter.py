@@ -93,6 +93,7 @@ class OrbitFilter:
         time_gps = self._checked(time_gps, observations, ranges)
         time_ns = int(time_gps.astype(np.int64))
         self._tables.rotation(time_ns)  # a date past the Earth models is refused here, harmlessly
+        self._tables.choose_products(time_ns)
         is_new = self._latest_ns is None or time_ns > self._latest_ns
         solution = EpochSolution(time_gps, {}, {}, [np.nan] * len(ranges), [])
         with np.errstate(invalid="ignore"):

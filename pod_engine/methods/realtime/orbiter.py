@@ -150,6 +150,7 @@ class Orbiter:
                 )
                 for row, (force, parameter) in enumerate(self._parameters, SIZE)
             },
+            self._tables.gnss.kind if observed else "prediction",
         )
 
     def position_variance_m2(self) -> float:

@@ -8,15 +8,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pod_engine.arrays import Floats, Integers, Times, rotate
+from pod_engine.arrays import Flags, Floats, Integers, Times, rotate
 from pod_engine.compiled import kernel
 from pod_engine.constants import SPEED_OF_LIGHT_M_S
-from pod_engine.constellations import NUMBERS_EACH
+from pod_engine.constellations import CONSTELLATIONS, NUMBERS_EACH
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.earth_models import EarthModels
 from pod_engine.dynamics.force_model import ForceModel, ForceSettings
+from pod_engine.earth.time import add_seconds
 from pod_engine.gnss.products.clocks import ClockValues
-from pod_engine.gnss.products.selection import GnssProducts
+from pod_engine.gnss.products.selection import GnssProducts, ProductKind
 from pod_engine.gnss.signals.combinations import COMBINATIONS
 from pod_engine.gnss.tracks import Tracks
 from pod_engine.gnss.transmitters import Transmitters, locate_transmitters
@@ -58,15 +59,21 @@ class _Chunk:
 
     model: ForceModel
     sun_m: Floats
-    constellations: dict[int, _Constellation] = field(default_factory=dict)
-    biases: dict[tuple[int, int, tuple[str, ...]], Floats] = field(default_factory=dict)
+    constellations: dict[tuple[ProductKind, int], _Constellation] = field(default_factory=dict)
+    biases: dict[tuple[ProductKind, int, int, tuple[str, ...]], Floats] = field(
+        default_factory=dict
+    )
+    falls_back: Flags | None = None
+    """At each node: the broadcast messages stand in for the other products."""
 
 
 class Tables:
     """The Earth's rotation, the forces and the transmitters at the nodes of the hours in use."""
 
     def __init__(self, gnss: GnssProducts, earth: EarthModels, settings: ForceSettings) -> None:
-        self.gnss, self._earth, self._settings = gnss, earth, settings
+        self._given, self._earth, self._settings = gnss, earth, settings
+        self.gnss = gnss
+        """The products in use: the given ones, or their fallback."""
         self.user_forces = earth.user_forces
         self._chunks: dict[int, _Chunk] = {}
         self._tabulated: list[int] = []
@@ -76,8 +83,26 @@ class Tables:
 
     def use(self, gnss: GnssProducts, earth: EarthModels) -> None:
         """Replace the GNSS products and the Earth models. The user's forces stay."""
-        self.gnss, self._chunks = gnss, {}
+        self._given, self.gnss, self._chunks = gnss, gnss, {}
         self._earth = replace(earth, user_forces=self.user_forces)
+
+    @property
+    def falls_back(self) -> bool:
+        """Whether the broadcast messages stand in for the given products."""
+        return self.gnss is not self._given
+
+    def choose_products(self, time_ns: int) -> None:
+        """Use the given products for an epoch, or their fallback if it has twice the transmitters.
+
+        The two are never mixed in one epoch, since their clocks and biases differ in datum. While
+        half the transmitters have precise products, the others' broadcast ones would add little.
+        """
+        if fallback := self._given.fallback:
+            row = self._row(nearest_node(time_ns))
+            if self._now.falls_back is None:
+                given, broadcast = (self._covered(each) for each in (self._given, fallback))
+                self._now.falls_back = broadcast > 2 * given
+            self.gnss = fallback if self._now.falls_back[row] else self._given
 
     def keep_only(self, times_ns: Iterable[int]) -> None:
         """Free the tables of every hour but those of these times."""
@@ -91,9 +116,9 @@ class Tables:
         row = self._row(node) + time_ns // STEP_NS - node
         corrections, diagnostics = [], []
         numbers, combinations = tracks.transmitter.tolist(), tracks.combination.tolist()
-        for key in zip(numbers, combinations, tracks.signals, strict=True):
-            if key not in self._now.biases:
-                self._now.biases[key], incomplete = self._corrections_m(*key)
+        for record in zip(numbers, combinations, tracks.signals, strict=True):
+            if (key := (self.gnss.kind, *record)) not in self._now.biases:
+                self._now.biases[key], incomplete = self._corrections_m(*record)
                 diagnostics += self.gnss.biases.remove_from(tracks)[1] if incomplete else []
             corrections.append(self._now.biases[key][row])
         table_m = np.array(corrections)
@@ -135,11 +160,11 @@ class Tables:
             for chunk in self._chunks.values():
                 chunk.constellations.clear()
         shift = (received_ns - node * STEP_NS + _SHIFT_NS // 2) // _SHIFT_NS
-        if shift not in self._now.constellations:
+        if (key := (self.gnss.kind, shift)) not in self._now.constellations:
             if len(self._now.constellations) == _MOST_SHIFTS:
                 del self._now.constellations[next(iter(self._now.constellations))]
-            self._now.constellations[shift] = self._constellation(shift * _SHIFT_NS)
-        table = self._now.constellations[shift]
+            self._now.constellations[key] = self._constellation(shift * _SHIFT_NS)
+        table = self._now.constellations[key]
         rows = np.minimum(tracks.transmitter % NUMBERS_EACH, _COLUMNS[combination])
         rows += self._first_column[combination] + ((row - MARGIN_NODES) * self._width - 1)
         whole, clock = table.transmitters, table.transmitters.clock
@@ -171,6 +196,15 @@ class Tables:
             self.diagnostics = model.diagnostics
         self._now = self._chunks[chunk]
         return row + MARGIN_NODES
+
+    def _covered(self, gnss: GnssProducts) -> Integers:
+        """Count the transmitters with an orbit and a clock at each node of the current hour."""
+        systems = [each for each in CONSTELLATIONS if each.name not in self._given.lacking]
+        numbers = [s.number_offset + prn for s in systems for prn in range(1, s.highest_prn + 1)]
+        sent_gps = add_seconds(self._now.model.time_gps, -_FLIGHT_S)
+        records = np.tile(numbers, len(sent_gps)).astype(np.int64), sent_gps.repeat(len(numbers))
+        known = np.isfinite(gnss.clocks.at(*records).offset_m + gnss.orbits.at(*records)[0][:, 0])
+        return np.asarray(known.reshape(len(sent_gps), len(numbers)).sum(axis=1))
 
     def _corrections_m(
         self, transmitter: int, combination: int, signals: tuple[str, ...]
