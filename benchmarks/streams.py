@@ -67,9 +67,13 @@ def real_day(data: Path) -> None:
                 inputs[label].append(path := Path(folder, f"{name}.{errors}"))
                 path.write_bytes(b"".join(mount.frames))
         for method in ("reduced-dynamic", "kinematic", "realtime"):
-            for label, paths in inputs.items():
+            cases = [(label, 0) for label in inputs]
+            for label, latency_s in cases + [("simulated errors", 20)] * (method == "realtime"):
                 result = pod_engine.solve(
-                    [*paths, *beside], method=method, references=grace / "truth"
+                    [*inputs[label], *beside],
+                    method=method,
+                    references=grace / "truth",
+                    settings={"recordings": {"latency_s": latency_s}},
                 )
                 rms_m = {
                     s.subset: s.rms
@@ -77,7 +81,8 @@ def real_day(data: Path) -> None:
                     if (s.check, s.component) == ("reference", "3d")
                 }
                 rms_cm = 100 * rms_m.get("settled", rms_m["all"])
-                print(f"{method}, {label}: {rms_cm:.1f} cm, {result.quality.verdict}")
+                verdict = result.quality.verdict
+                print(f"{method}, {label}, {latency_s} s late: {rms_cm:.1f} cm, {verdict}")
 
 
 if __name__ == "__main__":

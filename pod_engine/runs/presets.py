@@ -49,6 +49,7 @@ ZHONG_REALTIME: dict[str, Any] = {
         "scale_walk": 0.03,
         "velocity_walk_m_s": 3e-5,
         "ambiguity_walk_m": 0.0,
+        "correction_walk_m": 0.0,
     },
     "quality": {"significance": 0.05, "local_sigmas": 3.0},
 }

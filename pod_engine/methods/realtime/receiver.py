@@ -8,7 +8,7 @@ anew at each epoch, from the median of the pseudoranges.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 
 import numpy as np
@@ -118,7 +118,11 @@ def form_prefits(
     phase_m, new_pass, noticed = passes.follow_passes(
         satellite, tracks, phases, phase_m, modelled.wind_up_cycles, diffuse_m2
     )
-    passes.walk_ambiguities(satellite, settings.process.ambiguity_walk_m**2 * lapse_ns * 1e-9)
+    walk_m2_s, transmitter_clock = settings.process.ambiguity_walk_m**2, geometry.transmitters.clock
+    if tables.gnss.kind == "real-time":
+        walk_m2_s += settings.process.correction_walk_m**2
+        transmitter_clock = _as_white_noise(transmitter_clock, lapse_ns * 1e-9)
+    passes.walk_ambiguities(satellite, walk_m2_s * lapse_ns * 1e-9)
 
     if not math.isnan(geometry.clock_m):
         memory.note_clock(clock_m, tag_ns)
@@ -127,7 +131,7 @@ def form_prefits(
         satellite,
         tracks.transmitter.tolist(),
         Records(modelled, code_reasons, phase_reasons, code_m - clock_m, phase_m, new_pass),
-        geometry.transmitters.clock,
+        transmitter_clock,
         geometry.partials,
         (code_reasons == 0).nonzero()[0].tolist(),
         phases.tolist(),
@@ -197,3 +201,12 @@ def _zenith_sigmas_m(
         code_m[single] = (delayed * np.maximum(code_m, 2 * noise_m))[single]
         phase_m[single] = np.maximum(phase_m[single], noise_m)
     return code_m, phase_m
+
+
+def _as_white_noise(clock: ClockValues, lapse_s: float) -> ClockValues:
+    """Return corrected clocks with the error of white noise that weighs as much as theirs.
+
+    What a clock has walked since its correction is common to all the epochs within that age.
+    """
+    epochs_alike = np.maximum(clock.since_s / (lapse_s or math.inf), 1.0)
+    return replace(clock, diffusion_m2_s=clock.diffusion_m2_s * epochs_alike)

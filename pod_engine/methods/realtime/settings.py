@@ -52,6 +52,10 @@ class ProcessSettings(Settings):
     ambiguity_walk_m: float = _walk(
         1.5e-4, "an ambiguity, for multipath and the GPS orbit's error", "m", 1.0
     )
+    # A service's ranges are off by some 3 cm (0.1 ns), which change in about three hours.
+    correction_walk_m: float = _walk(
+        4e-4, "an ambiguity in addition, for the error of real-time corrections", "m", 1.0
+    )
 
 
 class QualitySettings(Settings):

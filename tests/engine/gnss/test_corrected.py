@@ -225,8 +225,10 @@ def test_a_stream_of_the_centre_of_mass_is_told_by_its_size_its_name_or_a_settin
 def test_every_method_gives_the_real_days_orbits_from_recordings_as_from_files(day, method):
     folder, beside, grace = day
     files = [*folder.glob("*.rnx"), grace / "gps"]
+    # These corrections have none of a real service's errors, for which the filter would allow.
+    settings = {"process": {"correction_walk_m": 0}} if method == "realtime" else {}
     results = [
-        pod_engine.solve([*paths, *beside], method=method)
+        pod_engine.solve([*paths, *beside], method=method, settings=settings)
         for paths in (files, [folder / "GRACE-A", folder / "GRACE-B", folder / "antenna"])
     ]
     assert "real-time-products" in {each.code for each in results[1].diagnostics}

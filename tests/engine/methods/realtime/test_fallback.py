@@ -19,6 +19,7 @@ from tests.engine.methods.realtime import support
 
 NAME = "SIM-A"
 MINUTE = 60 * SECOND
+NOTABLE = ("maneuver", "restart", "precise products", "real-time products", "broadcast products")
 
 
 def paths_of(pair, *kinds):
@@ -66,7 +67,7 @@ def followed(pair, live, stream):
         np.array([state.rests_on for state in states]),
         np.linalg.norm(error_m, axis=1),
         np.array([state.error_bound_m for state in states]),
-        [event.kind for each in solutions for event in each.events if "products" in event.kind],
+        [event.kind for each in solutions for event in each.events if event.kind in NOTABLE],
     )
 
 
@@ -156,3 +157,14 @@ def test_no_correction_is_used_before_it_arrives(pair, corrections, tmp_path, la
     )
     assert whole.since_s.min() == latency_s
     assert (np.diff(cut.variance_m2()[30 + latency_s :]) > 0).all()
+
+
+def test_a_services_errors_and_latency_are_within_the_bound_and_are_not_taken_for_thrust(
+    pair, stream, corrections, tmp_path
+):
+    paths = [recorded(tmp_path / "SSRA00", corrections), *paths_of(pair, "antenna")]
+    live = RealtimeFilter(paths, [NAME], settings={"recordings": {"latency_s": 20}})
+    minute, _, error_m, bound_m, events = followed(pair, live, stream[3:])
+    assert events == []
+    assert np.mean(error_m <= bound_m) >= 0.95
+    assert support.rms(error_m[minute > 30]) < 0.08
