@@ -10,7 +10,7 @@ from pod_platform.campaigns.groups import groups_of
 from pod_platform.campaigns.models import MISSING, Campaign, Cell, Variant
 from pod_platform.campaigns.reach import reach_of
 from pod_platform.campaigns.variants import rivals_of
-from pod_platform.missions.models import Mission, Satellite
+from pod_platform.missions.models import Satellite
 from pod_platform.products.categories import GPS_ORBIT
 from pod_platform.products.classes import merit_of
 from pod_platform.products.models import Product
@@ -18,9 +18,10 @@ from pod_platform.runs.coverage import covered
 from pod_platform.runs.delivery.foresight import NOT_YET_STORED, foresee, summary_of
 from pod_platform.runs.delivery.reading import operational_variants
 from pod_platform.runs.delivery.rule import DayRun, VariantKey
-from pod_platform.runs.headlines import headline_rows, misses
+from pod_platform.runs.headlines import misses
 from pod_platform.runs.methods import NOT_A_DAYS_ORBIT, PREDICT, run_methods
 from pod_platform.runs.models import ACTIVE_STATES, Delivery, Run, State
+from pod_platform.runs.requirements import suspect_runs
 from pod_platform.web import times
 from pod_platform.web.templatetags.podium import names
 
@@ -126,7 +127,9 @@ def status(campaign: Campaign) -> tuple[list[Square], list[Square]]:
     for row in campaign.mission.deliveries.filter(satellite__in=campaign.satellites, day__in=days):
         deliveries[row.day].append(row)
     numbers = {row.run_id for rows in deliveries.values() for row in rows}
-    runs = _runs(campaign.mission, numbers | {number for *_, number, _ in cells if number})
+    numbers |= {number for *_, number, _ in cells if number}
+    runs = Run.objects.only(*DayRun._fields, "state", "message", "reasons").in_bulk(numbers)
+    suspects = suspect_runs(campaign.mission, numbers)
     excluded: dict[date, dict[str, str]] = {}
     for exclusion in campaign.mission.exclusions.all():
         excluded.setdefault(exclusion.day, {})[exclusion.satellite] = exclusion.reason
@@ -141,7 +144,7 @@ def status(campaign: Campaign) -> tuple[list[Square], list[Square]]:
         rows = [row for row in deliveries[day] if row.run_id == run.pk]
         matters = [matter for row in rows for matter in row.attention or ()]
         prompts = [matter["text"] for matter in matters if matter["code"] == "newer-version"]
-        missed = misses(run) if campaign.mission.has_requirements else []
+        missed = misses(suspects[run.pk]) if run.pk in suspects else []
         withdrawn = ["It used a product that is withdrawn."] if run.withdrawn_input else []
         lines = (remark, run.message, *prompts[:1], *missed, *run.reasons[:1], *withdrawn)
         return Square(
@@ -166,16 +169,6 @@ def status(campaign: Campaign) -> tuple[list[Square], list[Square]]:
         remark = f"{lacking} of its satellites deliver nothing." if lacking and rows else ""
         of_days.append(square(day, "Delivered", campaign.satellites, "nothing", worst, remark))
     return of_variants, of_days
-
-
-def _runs(mission: Mission, numbers: set[int]) -> dict[int, Run]:
-    runs = Run.objects.defer("log", "settings", "spacecraft", "diagnostics", "warnings", "timings")
-    if mission.has_requirements:
-        runs = runs.prefetch_related(headline_rows())
-    found = runs.in_bulk(numbers)
-    for run in found.values():
-        run.mission = mission
-    return found
 
 
 def _stands_in(run: Run) -> VariantKey:

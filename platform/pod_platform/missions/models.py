@@ -69,10 +69,6 @@ class Mission(models.Model):
     def _requirements(self) -> tuple[float | None, ...]:
         return tuple(getattr(self, name) for name in REQUIREMENTS)
 
-    @property
-    def has_requirements(self) -> bool:
-        return any(self._requirements())
-
     def operational_variants(self) -> list[dict[str, Any]]:
         """Return the `campaign`, `variant` and `satellites` of each variant that delivers."""
         prefetch_related_objects([self], "campaigns__variants")

@@ -5,27 +5,18 @@ from typing import Any
 
 from pod_platform.missions.models import Mission
 from pod_platform.runs.delivery.rule import DayRun
-from pod_platform.runs.headlines import headline_rows, misses
+from pod_platform.runs.headlines import misses
 from pod_platform.runs.models import Run, RunInput
-
-RUNS_AT_ONCE = 2000
+from pod_platform.runs.requirements import suspect_runs
 
 
 class Attention:
     """Reads what is amiss with many runs in a few queries, and words it for each delivery."""
 
     def __init__(self, mission: Mission, run_ids: Collection[int]) -> None:
-        self._reasons: dict[int, list[str]] = {}
-        self._misses: dict[tuple[int, str], list[str]] = {}
+        self._reasons = dict(Run.objects.filter(pk__in=run_ids).values_list("pk", "reasons"))
+        self._suspects = suspect_runs(mission, run_ids)
         self._withdrawn: dict[int, list[str]] = {}
-        runs = Run.objects.filter(pk__in=run_ids).only("reasons", "satellites", "mission")
-        if mission.has_requirements:
-            runs = runs.prefetch_related(headline_rows())
-        for run in runs.iterator(RUNS_AT_ONCE):
-            run.mission = mission
-            self._reasons[run.pk] = run.reasons
-            for satellite in run.satellites if mission.has_requirements else ():
-                self._misses[run.pk, satellite] = misses(run, satellite)
         withdrawn = RunInput.objects.filter(run__in=run_ids, product__withdrawn=True)
         for run_id, name in withdrawn.values_list("run", "product__name"):
             self._withdrawn.setdefault(run_id, []).append(name)
@@ -50,7 +41,5 @@ class Attention:
             {"code": "verdict", "text": f"The verdict is {run.verdict}. {reason}"}
             for reason in self._reasons[run.id][:1]
         ]
-        return found + [
-            {"code": "missed-requirement", "text": text}
-            for text in self._misses.get((run.id, satellite), ())
-        ]
+        missed = misses(self._suspects[run.id], satellite) if run.id in self._suspects else []
+        return found + [{"code": "missed-requirement", "text": text} for text in missed]
