@@ -1,12 +1,11 @@
 """Statistics over many days, and each variant against the first."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import add, mul
 
-import numpy as np
-
-from pod_engine.hosting.results import Floats
 from pod_platform.dashboards.history.charts import CONDITIONS, STATIONS
 from pod_platform.dashboards.history.days import History, Line, Point
 
@@ -48,17 +47,20 @@ def pool(points: Sequence[Point]) -> Pooled:
 
     That is exact, because each day's `std` divides by its count. A share has only a mean.
     """
-    _, counts, means, stds, rmss, independent, _ = zip(*points, strict=True)
-    # None becomes NaN, and so spoils the figure that it belongs to.
-    count, mean, std, rms = np.array([counts, means, stds, rmss], dtype=float)
+    counts = [point.observations for point in points]
+    total = sum(counts)
 
-    def weighted(values: Floats) -> float:
-        return float(np.cumsum(count * values)[-1] / count.sum())  # in order, as 0.1 rounded it
+    def weighted(values: Iterable[float]) -> float:
+        # `sum` compensates for rounding from Python 3.12 on, and would change figures once given.
+        return reduce(add, map(mul, counts, values), 0.0) / total
 
-    level = weighted(np.where(np.isnan(mean), 0.0, mean))
-    squares = weighted(std**2 + (mean - level) ** 2), weighted(rms**2)
-    spread, size = (None if math.isnan(square) else math.sqrt(square) for square in squares)
-    return Pooled(len(points), sum(counts), level, spread, size, all(independent))
+    mean = weighted(point.mean or 0.0 for point in points)
+    std = rms = None
+    if all(point.std is not None and point.mean is not None for point in points):
+        std = math.sqrt(weighted(p.std * p.std + (p.mean - mean) * (p.mean - mean) for p in points))
+    if all(point.rms is not None for point in points):
+        rms = math.sqrt(weighted(point.rms * point.rms for point in points))
+    return Pooled(len(points), total, mean, std, rms, all(point.independent for point in points))
 
 
 def compare_variants(history: History) -> Iterator[Compared]:
