@@ -8,11 +8,19 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+from pod_engine.earth.time import SECOND
 from pod_engine.formats.reader import read_paths
 from pod_engine.runs.presets import ZHONG_REALTIME
 from pod_engine.simulation.mission import Scenario, simulate
 from pod_engine.validation.convergence import convergence
-from tests.engine.methods.realtime.support import changed, inputs_of, run, spoiled, truth_in
+from tests.engine.methods.realtime.support import (
+    changed,
+    inputs_of,
+    range_misclosure_m,
+    run,
+    spoiled,
+    truth_in,
+)
 
 
 def show(label, inputs, truth_folder, **settings):
@@ -39,6 +47,11 @@ def main(day):
     ):
         show(label, inputs, truth)
         show(f"{label}, no quality control", inputs, truth, quality_control=False)
+    show("GPS, fixed", alone, truth, ambiguities="fixed")
+    for kind in ("float", "fixed"):
+        orbits = run(alone, ambiguities=kind).orbits
+        rms_m = range_misclosure_m(*orbits, ranged.ranging[0], 1800 * SECOND)
+        print(f"GPS, {kind}: {1e3 * rms_m:.1f} mm from the K-band range after half an hour")
     show("GPS, the paper's settings", alone, truth, **ZHONG_REALTIME)
     with tempfile.TemporaryDirectory() as folder:
         simulate(folder, scenario=Scenario(navigation=True, slr=False))

@@ -1,6 +1,7 @@
-"""The real-time filter's time per epoch and its saved state, for many satellites without links.
+"""The real-time filter's time per epoch and its saved state, for many satellites.
 
-Each gets the records of one simulated satellite, which costs what its own records would.
+Last comes a simulated constellation of 66 with its links. Without links, each gets the records of
+one simulated satellite, which costs what its own records would.
 Run from the project's root: python -m benchmarks.realtime_fleet 2 30 100
 """
 
@@ -42,5 +43,24 @@ def main() -> None:
             )
 
 
+def linked() -> None:
+    """Print a line for 66 satellites with up to four links each."""
+    with tempfile.TemporaryDirectory() as folder:
+        scenario = Scenario(mission="constellation", satellites=66, hours=0.25, slr=False)
+        simulate(folder, scenario=scenario)
+        inputs, durations_s = recorded(Path(folder, "inputs")), []
+        names = [receiver.name for receiver in inputs.receivers]
+        live = pod_engine.RealtimeFilter(Path(folder, "inputs"), names)
+        for epoch in islice(epochs_of(inputs), WARM_UP + TIMED):
+            started = time.process_time()
+            live.update(*epoch)
+            durations_s.append(time.process_time() - started)
+        print(
+            f"66 satellites with {len(epoch[2])} links: {np.mean(durations_s[WARM_UP:]):.2f} s of "
+            f"CPU time per epoch, and a saved state of {len(live.save()) / 1e6:.0f} MB"
+        )
+
+
 if __name__ == "__main__":
     main()
+    linked()

@@ -7,7 +7,7 @@ import numpy as np
 from pod_engine.arcs.arc import Arc
 from pod_engine.arcs.dynamic_orbit import spanned_instants
 from pod_engine.arcs.inputs import RangeObservations
-from pod_engine.arrays import norm
+from pod_engine.arrays import Floats, Integers, norm
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.gnss.grouping import group_medians
 
@@ -48,7 +48,12 @@ def _typical_difference_m(link: RangeObservations, pair: Sequence[Arc]) -> float
         return 0.0
     first_m, second_m = (arc.approximate.at(link.time_gps[known])[0] for arc in pair)
     difference_m = link.range_m[known] - norm(second_m - first_m)
-    if not link.absolute:
-        segments, segment = np.unique(link.segment[known], return_inverse=True)
-        difference_m -= group_medians(segment, difference_m, len(segments))[segment]
+    return typical_size_m(difference_m, None if link.absolute else link.segment[known])
+
+
+def typical_size_m(difference_m: Floats, segment: Integers | None) -> float:
+    """Return the median size of ranges less distances, less each segment's constant if given."""
+    if segment is not None:
+        segments, segment = np.unique(segment, return_inverse=True)
+        difference_m = difference_m - group_medians(segment, difference_m, len(segments))[segment]
     return float(np.median(np.abs(difference_m)))

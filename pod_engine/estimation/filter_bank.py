@@ -60,9 +60,8 @@ class FilterBank:
             self.rows, self.values, self.covariance = np.array(rows), values, covariance
         _start(self.values, self.covariance, rows.index(row), value, variance, diffuse)
 
-    def keep(self, kept_rows: list[int]) -> None:
-        """Follow a reference filter that has dropped all unknowns but `kept_rows`."""
-        moved = {old: new for new, old in enumerate(kept_rows)}
+    def keep(self, moved: dict[int, int]) -> None:
+        """Follow a reference filter that has dropped unknowns. `moved` maps the rows that stay."""
         rows = self.rows.tolist()
         places = [place for place, row in enumerate(rows) if row in moved]
         self.rows = np.array([moved[rows[place]] for place in places])

@@ -3,6 +3,10 @@
 The update is in Joseph's form, in which an error of the gain changes the covariance only to second
 order. The tests are Teunissen's detection, identification and adaptation (DIA), as Zhong et al.
 (2026, section 2.2.3) apply them.
+
+An epoch of a few receivers runs through compiled loops. One of many linked receivers goes to
+LAPACK, and its update is P - G'G, with G the whitened product of the design and the covariance P.
+That is symmetric by construction, and takes a sixth of the work of Joseph's form.
 """
 
 import math
@@ -14,6 +18,8 @@ import numpy as np
 from pod_engine.arrays import Flags, Floats, Integers
 from pod_engine.compiled import kernel
 from pod_engine.estimation.filter_bank import FilterBank
+
+_MANY_OBSERVATIONS = 150  # more than two receivers of two constellations have
 
 
 @dataclass(frozen=True)
@@ -99,10 +105,14 @@ class KalmanFilter:
         if labels:
             kept = [label for label in self.index if label not in labels]
             rows = [self.index[label] for label in kept]
-            self.values, self.covariance = self.values[rows], self.covariance[np.ix_(rows, rows)]
+            self.values, self.covariance = (
+                self.values[rows],
+                _kept(self.covariance, np.array(rows, np.int64)),
+            )
             self.index = {label: row for row, label in enumerate(kept)}
+            moved = {old: new for new, old in enumerate(rows)}
             for bank in self._banks:
-                bank.keep(rows)
+                bank.keep(moved)
 
     def propagate(self, first: int, values: Floats, transition: Floats, noise: Floats) -> None:
         """Do the time update of the consecutive unknowns from `first` on, to their new `values`."""
@@ -123,6 +133,8 @@ class KalmanFilter:
 
     def update(self, screened: Screened) -> Floats:
         """Do the measurement update, and return the screened observations' post-fit residuals."""
+        if len(screened.prefit) > _MANY_OBSERVATIONS:
+            return _update_many(self.values, self.covariance, screened)
         return _update(
             self.values,
             self.covariance,
@@ -150,10 +162,66 @@ def screen(
     """
     coupling = _product(design, covariance)
     spread = _product(design, np.ascontiguousarray(coupling.T))
-    whitening, rejected, chi_square = _snoop(
+    snoop = _snoop_many if len(prefit) > _MANY_OBSERVATIONS else _snoop
+    whitening, rejected, chi_square = snoop(
         spread, prefit, variance, limits.significance, limits.local_sigmas, diffuse
     )
     return Screened(design, prefit, variance, rejected, chi_square, coupling, whitening)
+
+
+def _snoop_many(
+    spread: Floats,
+    prefit: Floats,
+    variance: Floats,
+    significance: float,
+    local_sigmas: float,
+    diffuse: int,
+) -> tuple[Floats, Flags, float]:
+    """Do what `_snoop` does. Each rejection changes the weight matrix W by a term of rank one."""
+    from scipy.special import chdtrc  # slow to import, and only constellations need it
+
+    rejected = np.zeros(len(prefit), bool)
+    whitening = _whitening_many(spread, variance, rejected)
+    weighted, weight = (whitening @ prefit) @ whitening, np.einsum("ij,ij->j", whitening, whitening)
+    removed = np.zeros((0, len(prefit)))
+    while not rejected.all():
+        standardised = np.abs(weighted) / np.sqrt(np.where(rejected, np.inf, weight))
+        worst, freedom = int(standardised.argmax()), max(int((~rejected).sum()) - diffuse, 1)
+        consistent = chdtrc(freedom, max(weighted @ prefit, 0.0)) >= significance
+        if not standardised[worst] or (consistent and standardised[worst] <= local_sigmas):
+            break
+        column = whitening[:, worst] @ whitening - removed[:, worst] @ removed
+        column /= np.sqrt(column[worst])
+        weighted, weight = weighted - column * (column @ prefit), weight - column**2
+        rejected[worst], removed = True, np.vstack([removed, column])
+    if rejected.any():
+        whitening = _whitening_many(spread, variance, rejected)
+    return whitening, rejected, float(np.square(whitening @ prefit).sum())
+
+
+def _whitening_many(spread: Floats, variance: Floats, rejected: Flags) -> Floats:
+    from scipy.linalg import lapack
+
+    total = spread.copy()
+    total[rejected] = total[:, rejected] = 0.0
+    total[np.diag_indices(len(total))] += variance
+    # LAPACK reads by columns, so its upper triangle of the transpose is the lower one here.
+    factor, failed = lapack.dpotrf(total.T, overwrite_a=True)
+    if failed:
+        return _whitening(spread, variance, rejected)
+    whitening: Floats = lapack.dtrtri(factor, overwrite_c=True)[0].T
+    whitening[rejected] = 0.0
+    return whitening
+
+
+def _update_many(values: Floats, covariance: Floats, screened: Screened) -> Floats:
+    from scipy.linalg import blas
+
+    whitened = blas.dtrmm(1.0, screened.whitening.T, screened.coupling.T, side=1)  # G'
+    step = whitened @ (screened.whitening @ screened.prefit)
+    values += step
+    covariance -= whitened @ whitened.T
+    return np.asarray(screened.prefit - screened.design @ step)
 
 
 @kernel
@@ -179,6 +247,15 @@ def _product(left: Floats, right: Floats) -> Floats:
             if factor != 0.0:
                 for column in range(len(target)):
                     target[column] += factor * source[column]
+    return result
+
+
+@kernel
+def _kept(covariance: Floats, rows: Integers) -> Floats:
+    result = np.empty((len(rows), len(rows)))
+    for i in range(len(rows)):
+        for j in range(len(rows)):
+            result[i, j] = covariance[rows[i], rows[j]]
     return result
 
 

@@ -122,8 +122,8 @@ def is_lost(satellite: Orbiter) -> bool:
 def adapt_link(
     link: RangePrefit, failed: bool, kalman: KalmanFilter, memory: Memory, events: list[Event]
 ) -> None:
-    """Note whether a range was rejected. After two in a row, the link gets a new bias."""
-    if failed and memory.links[link.label].suspect:
+    """Note whether a range was rejected. After two in a row, a biased link gets a new bias."""
+    if failed and memory.links[link.label].suspect and not memory.links[link.label].absolute:
         events.append(Event(link.subject, epochs.FOUND_BREAK))
         kalman.remove({link.label})
         del memory.links[link.label]

@@ -54,6 +54,8 @@ class RangeSample:
     new_bias: bool = False
     """The instrument flags a break."""
     instrument: str = "range"
+    absolute: bool = False
+    """The bias is known and has been subtracted, so that no constant is estimated."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,6 +85,8 @@ class SatelliteState:
     rests_on: ProductKind | Literal["prediction"] = "precise"
     """The GNSS products of this epoch: `precise` files, `real-time` corrections or `broadcast`
     messages. It is `prediction` if no pseudorange was used."""
+    fixed_integers: int = 0
+    """With `ambiguities=fixed`: how many double differences with the partner are held."""
 
     def __repr__(self) -> str:
         x_m, y_m, z_m = self.position_m
@@ -132,6 +136,7 @@ class Event:
 
 COLD_START, RESTART, MANEUVER = "cold start", "restart", "maneuver"
 FLAGGED_SLIP, FOUND_SLIP, GROSS_SLIP = "flagged slip", "slip", "geometry-free slip"
+FIX_RELEASED = "integers released"
 CLOCK_RESET, ONE_FREQUENCY_SLIP = "clock reset", "one-frequency slip"
 FLAGGED_BREAK, FOUND_BREAK, RANGE_OUTLIER = "flagged range break", "range break", "range outlier"
 

@@ -4,7 +4,8 @@
 
     range = |r1 - r2| + bias
 
-with a bias that is constant from one break to the next (Zhong et al. 2026).
+with a bias that is constant from one break to the next, or zero on an absolute link (Zhong et al.
+2026, section 3.2).
 """
 
 from collections.abc import Mapping, Sequence
@@ -83,7 +84,11 @@ def range_prefits(
         apart_m = one[0][:3] - other[0][:3]
         distance_m = float(np.sqrt(apart_m @ apart_m))
         label = f"{first.name}/{second.name} {sample.instrument.replace(' ', '_')}"
-        new = sample.new_bias or label not in memory.links
+        link = memory.links.get(label)
+        new = not sample.absolute and (sample.new_bias or link is None or link.absolute)
+        if sample.absolute and not (link and link.absolute):
+            kalman.start(label, 0.0, 0.0)
+            memory.links[label] = Link(time_ns, absolute=True)
         if new:
             if label in memory.links:
                 events.append(Event(f"{first.name}/{second.name}", epochs.FLAGGED_BREAK))

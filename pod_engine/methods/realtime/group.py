@@ -14,7 +14,7 @@ from pod_engine.earth.time import format_time
 from pod_engine.estimation.kalman import KalmanFilter
 from pod_engine.gnss.antennas import ReceiverAntenna
 from pod_engine.gnss.tracks import Tracks
-from pod_engine.methods.realtime import adaptation, epochs, equations
+from pod_engine.methods.realtime import adaptation, epochs, equations, integers
 from pod_engine.methods.realtime.epochs import (
     EpochSolution,
     Event,
@@ -35,6 +35,7 @@ _FALLBACK = (
     "The GNSS products first fail at {}, where the broadcast messages stand in for them. At such "
     "epochs the orbit is good to decimetres at best, and its error bound grows."
 )
+_NO_PARTNER = "The filter fixes integers only between partners. Any other satellite stays float."
 LONGEST_COAST_NS = 6 * 3600 * 1_000_000_000  # by then a prediction is no better than a cold start
 
 
@@ -81,6 +82,13 @@ class Group:
             self._predict(time_ns, events := [])
         receivers = self._model(time_ns, observations, events)
         records, residuals_m = self._correct(time_ns, receivers, ranges, events)
+        if receivers and self._settings.ambiguities == "fixed":
+            for receiver in (each for each in receivers if each.satellite.memory.running):
+                satellite = receiver.satellite
+                integers.follow_wide_lanes(
+                    satellite, receiver.tracks, records[satellite.name], time_ns
+                )
+            events += [event for pair in self._pairs() for event in integers.fix_pair(*pair)]
         observed = {receiver.satellite.name for receiver in receivers if receiver.codes}
         states = {
             name: satellite.estimate(self._memory.node, time_ns, name in observed)
@@ -177,6 +185,20 @@ class Group:
                 text = _NO_PRODUCTS.format(format_time(np.datetime64(time_ns, "ns")))
                 self._log.add([Diagnostic.caution("products-incomplete", text)])
         return receivers
+
+    def _pairs(self) -> list[tuple[Orbiter, Orbiter]]:
+        """Return the partners, each in one pair at most. A filter of two is of partners."""
+        pairs, waiting = [], dict(sorted(self.orbiters.items()))
+        for name in list(waiting):
+            others = [other for other in waiting if other != name]
+            partner = self.orbiters[name].spacecraft.partner
+            partner = others[0] if len(self._antennas) == 2 and others else partner
+            if name in waiting and partner in others:
+                pairs.append((waiting.pop(name), waiting.pop(partner)))
+        for satellite in waiting.values():
+            satellite.memory.fixed_integers = 0
+            self._log.add([Diagnostic.caution("no-partner-to-fix", _NO_PARTNER)])
+        return pairs
 
     def _note_products(self, satellite: Orbiter, time_ns: int) -> list[Event]:
         """End a satellite's passes where the kind of products changes, since its phases jump."""

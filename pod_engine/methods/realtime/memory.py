@@ -12,6 +12,22 @@ _NO_DIGITS = dict.fromkeys(map(ord, "0123456789"))
 
 
 @dataclass
+class PassIntegers:
+    """A pass's running Melbourne-Wuebbena combination, and its integers once they are fixed."""
+
+    combination: int
+    signals: str
+    mean_cycles: float
+    begun_ns: int
+    span_s: float = 0.0
+    count: int = 0
+    squares: float = 0.0
+    """The sum of the squared deviations from the mean."""
+    fix: tuple[int, int] | None = None
+    """The wide and narrow lane of its difference with the partner's pass, less a common datum."""
+
+
+@dataclass
 class Pass:
     """A stretch of one transmitter's phases with one ambiguity."""
 
@@ -22,6 +38,7 @@ class Pass:
     """Its last phase was rejected."""
     recent_m: list[list[float]] = field(default_factory=list)
     """With one frequency: the phase less its model and the code less the phase, at two epochs."""
+    integers: PassIntegers | None = None
 
 
 @dataclass
@@ -84,6 +101,8 @@ class ReceiverMemory:
     noise_samples: int = 0
     products: str = ""
     """The kind of GNSS products to which the ambiguities of its passes refer."""
+    fixed_integers: int = 0
+    """How many double differences with its partner are held."""
 
     def note_clock(self, clock_m: float, tag_ns: int) -> None:
         """Keep an epoch's receiver clock, and its drift since the last, to predict the next."""
@@ -107,6 +126,8 @@ class Link:
 
     seen_ns: int
     suspect: bool = False
+    absolute: bool = False
+    """The bias is held at zero."""
 
 
 @dataclass

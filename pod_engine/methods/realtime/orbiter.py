@@ -151,6 +151,7 @@ class Orbiter:
                 for row, (force, parameter) in enumerate(self._parameters, SIZE)
             },
             self._tables.gnss.kind if observed else "prediction",
+            self.memory.fixed_integers if observed else 0,
         )
 
     def position_variance_m2(self) -> float:

@@ -43,6 +43,7 @@ class ReceiverPrefits:
     """One receiver's epoch before the measurement update. Arrays have a row for each record."""
 
     satellite: Orbiter
+    tracks: Tracks
     transmitter: list[int]
     records: Records
     """With the prefit residuals."""
@@ -129,6 +130,7 @@ def form_prefits(
     code_sigma_m, phase_sigma_m = _zenith_sigmas_m(tracks, memory, settings.weights)
     return ReceiverPrefits(
         satellite,
+        tracks,
         tracks.transmitter.tolist(),
         Records(modelled, code_reasons, phase_reasons, code_m - clock_m, phase_m, new_pass),
         transmitter_clock,

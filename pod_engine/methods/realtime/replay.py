@@ -1,5 +1,6 @@
 """The real-time method: the files are played through the filter, one epoch at a time."""
 
+import math
 import time
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -9,11 +10,12 @@ import numpy as np
 
 from pod_engine.arcs.arc import corrected_receivers
 from pod_engine.arcs.inputs import Inputs, Solution
+from pod_engine.arcs.links import FOREIGN_RANGE_M, foreign_ranges, typical_size_m
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import format_time
 from pod_engine.errors import InputError
 from pod_engine.methods.realtime import epochs
-from pod_engine.methods.realtime.epochs import Event
+from pod_engine.methods.realtime.epochs import EpochSolution, Event, RangeSample
 from pod_engine.methods.realtime.journal import Journal
 from pod_engine.methods.realtime.orbit_filter import OrbitFilter
 from pod_engine.methods.realtime.settings import RealtimeSettings
@@ -38,6 +40,8 @@ class _Run:
     durations: list[tuple[np.datetime64, float]] = field(default_factory=list)
     events: list[tuple[np.datetime64, Event]] = field(default_factory=list)
     range_residuals_m: dict[tuple[str, str], list[float]] = field(default_factory=dict)
+    beside_orbits: dict[tuple[str, str], list[tuple[float, bool]]] = field(default_factory=dict)
+    """By pair: each range less the filter's distance, and whether a break is flagged at it."""
 
 
 def solve(inputs: Inputs, settings: RealtimeSettings) -> Solution:
@@ -91,10 +95,25 @@ def _replay(inputs: Inputs, settings: RealtimeSettings) -> _Run:
         for sample, residual_m in zip(ranges, solution.range_residuals_m, strict=True):
             key = "/".join(sample.satellites), sample.instrument
             run.range_residuals_m.setdefault(key, []).append(residual_m)
+            if all(name in solution.satellites for name in sample.satellites):
+                noted = sample.range_m - _distance_m(sample, solution), sample.new_bias
+                run.beside_orbits.setdefault(sample.satellites, []).append(noted)
         if count % _EPOCHS_PER_REPORT == 0:
             inputs.progress.say(f"Filter, at {format_time(time_gps)}")
     run.diagnostics = live.diagnostics
+    for link in inputs.ranging:
+        # Quality control has rejected such ranges one by one. This names the cause.
+        if link.satellites in run.beside_orbits and settings.quality_control:
+            difference_m, flagged = np.transpose(run.beside_orbits[link.satellites])
+            off_m = typical_size_m(difference_m, None if link.absolute else flagged.cumsum())
+            run.diagnostics += [foreign_ranges(link, off_m)] if off_m > FOREIGN_RANGE_M else []
     return run
+
+
+def _distance_m(sample: RangeSample, solution: EpochSolution) -> float:
+    """Return the distance of the pair's states at the time of the range, to some metres."""
+    states = (solution.satellites[name] for name in sample.satellites)
+    return math.dist(*(state.position_m - sample.age_s * state.velocity_m_s for state in states))
 
 
 def _findings(run: _Run) -> Findings:

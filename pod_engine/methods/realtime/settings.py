@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pod_engine.adjustment.ambiguities.fixing import Ambiguities, ambiguities_setting
 from pod_engine.arcs.body_attitude import FlightDirection
 from pod_engine.dynamics.settings import ForceSettings
 from pod_engine.estimation.kalman import Limits
@@ -79,6 +80,7 @@ class FilterSettings(Settings):
         "auto", "Where +X points when there are no attitude data; auto looks at the partner"
     )
     constellations: Constellations = constellations_setting()
+    ambiguities: Ambiguities = ambiguities_setting("float")
     range_sigma_m: float = setting(
         0.001, "Noise of an inter-satellite range", unit="m", ge=1e-5, le=100
     )

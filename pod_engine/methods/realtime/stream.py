@@ -87,6 +87,8 @@ def _ranges_by_time(ranging: RangeObservations, tags: Times) -> dict[int, RangeS
     broken = np.diff(ranging.segment[rows], prepend=ranging.segment[rows[:1]]) != 0
     columns = tags[fresh].astype(np.int64), ranging.range_m[rows], age_s[fresh], broken
     return {
-        time_ns: RangeSample(ranging.satellites, range_m, age, new, ranging.instrument)
+        time_ns: RangeSample(
+            ranging.satellites, range_m, age, new, ranging.instrument, ranging.absolute
+        )
         for time_ns, range_m, age, new in zip(*(c.tolist() for c in columns), strict=True)
     }

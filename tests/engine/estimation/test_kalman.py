@@ -77,3 +77,18 @@ def test_the_global_test_rejects_what_the_local_test_passes():
     for limits, rejects in ((Limits(0.0, 4.0), False), (Limits(0.001, 4.0), True)):
         screened, _ = observe(filter_of([1.0]), design, observed, np.ones(10), limits)
         assert screened.rejected.any() == rejects
+
+
+def test_many_observations_are_screened_and_taken_in_as_few_are(monkeypatch):
+    random = np.random.default_rng(5)
+    design, observed = random.normal(size=(200, 60)), random.normal(size=200)
+    observed[[3, 90, 91, 199]] += 30.0
+    outcomes = []
+    for many in (150, 1000):
+        monkeypatch.setattr("pod_engine.estimation.kalman._MANY_OBSERVATIONS", many)
+        kalman = filter_of(np.logspace(-2, 3, 60))
+        screened, residual = observe(kalman, design, observed, np.ones(200), Limits(0.001, 4.0))
+        assert screened.rejected.nonzero()[0].tolist() == [3, 90, 91, 199]
+        outcomes.append((kalman.values, kalman.covariance, residual, screened.chi_square))
+    for by_lapack, by_loops in zip(*outcomes, strict=True):
+        np.testing.assert_allclose(by_lapack, by_loops, atol=1e-8)

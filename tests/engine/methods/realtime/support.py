@@ -88,3 +88,15 @@ def spoiled(file):
         "L2": slips[1] * L2.wavelength_m,
     }
     return replace(file, values={k: v + added.get(k[:2], 0.0) for k, v in file.values.items()})
+
+
+def range_misclosure_m(first, second, link, after):
+    """The RMS of range less distance from `after` on, less each segment's mean unless absolute."""
+    time_gps, rows, samples = np.intersect1d(first.time_gps, link.time_gps, return_indices=True)
+    rows, samples = (each[time_gps >= first.time_gps[0] + after] for each in (rows, samples))
+    off_m = (
+        link.range_m[samples] - np.linalg.norm(first.position_m - second.position_m, axis=1)[rows]
+    )
+    for segment in () if link.absolute else np.unique(link.segment[samples]):
+        off_m[link.segment[samples] == segment] -= off_m[link.segment[samples] == segment].mean()
+    return rms(off_m)

@@ -118,6 +118,9 @@ def test_a_state_without_hypotheses_on_thrust_goes_on_as_earlier_releases_saved_
         for name in ("thrust_level", "thrust_scores", "thrust_ns", "grace_s", "free_fall"):
             del receiver[name]
         del receiver["variance_factor"], receiver["outlier_share"], receiver["products"]
+        del receiver["fixed_integers"]
+        for tracked in receiver["passes"].values():
+            del tracked["integers"]
         receiver.update(thrust_until_ns=0, thrust_walk_m_s=0.0)
     second.restore(json.dumps(state).encode())
     expected, found = (numbers([live.update(*e) for e in stream[77:]]) for live in (first, second))
