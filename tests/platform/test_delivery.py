@@ -416,6 +416,16 @@ def test_variants_can_swap_names_but_not_take_those_of_earlier_runs(rest):
     assert (work(), rest.history()["without an id"]) == ([], a)
 
 
+def test_a_new_name_with_new_settings_is_a_new_variant(rest):
+    campaign, (first,) = rest.start("daily"), work()
+    (variant,) = rest.get(f"campaigns/{campaign}/")["variants"]
+    form = {"name": "July", "first_day": DAY, "last_day": DAY, "max_running": 4, "start": ""}
+    form |= {"v0-id": variant["id"], "v0-name": "kinematic", "v0-method": "kinematic"}
+    assert rest.client.post(f"/campaigns/{campaign}/edit/", form).status_code == 302
+    (second,) = work()
+    assert rest.history().items() > {"daily": first, "kinematic": second}.items()
+
+
 def test_the_database_holds_one_delivery_for_a_day(rest):
     two_runs(rest)
     second = Delivery.objects.get()

@@ -109,7 +109,8 @@ class VariantForm(forms.Form):
             changes = _with_nulls(changes)
             maps = list(given.get("antenna_maps", ()))
             self.variant = new_variant(name, method, preset, changes, given["agency"], maps)
-            self.variant.pk = given["id"]
+            # A new name with new settings is another variant, which must not inherit the runs.
+            self.variant.pk = given["id"] if set(self.changed_data) <= {"name"} else None
         except (InputError, ValueError) as error:
             self.add_error("settings", str(error))
         return given

@@ -36,6 +36,9 @@ class OperationalVariantSerializer(serializers.Serializer[Any]):
 class MissionSerializer(StrictModelSerializer):
     satellites: Any = serializers.SlugRelatedField(slug_field="name", many=True, read_only=True)
     simulated = serializers.BooleanField(read_only=True)
+    body = serializers.DictField(
+        read_only=True, allow_null=True, help_text="The spacecraft model that its fleet shares."
+    )
     operational_variants = OperationalVariantSerializer(
         many=True, read_only=True, help_text="Set a campaign's `operational_variant` to name one."
     )

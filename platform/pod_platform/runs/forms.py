@@ -103,6 +103,7 @@ class RunForm:
         self.dropped: list[str] = []
         self._choose_products(picks)
         self._fill_settings(values)
+        self._tell_labels_apart()
 
     @property
     def is_stale(self) -> bool:
@@ -151,6 +152,15 @@ class RunForm:
             earlier = _settings_form(shown, shown.presets.get(shown_preset, {}), self.data)
             self._keep_changes(earlier, overruled=flatten(self.method.preset(preset)))
 
+    def _tell_labels_apart(self) -> None:
+        """Put its group's name before a setting's label that another field in view has too."""
+        leaves = self.settings.leaves
+        basic = Counter(leaf.path[-1] for leaf in leaves if not leaf.advanced)
+        for leaf in (each for each in leaves if len(each.path) > 1):
+            name, bound = leaf.path[-1], self.settings[leaf.name]
+            if name in self.what.fields or (basic[name] > 1 and not leaf.advanced):
+                bound.label = f"{label_for(leaf.path[-2])}: {bound.label}"
+
     def _keep_changes(self, earlier: PydanticForm, overruled: Collection[str]) -> None:
         """Take over what the user changed for another method or preset, and note what is lost."""
         for name in earlier.changed_data:
@@ -183,14 +193,8 @@ class RunForm:
 
     @property
     def basic_settings(self) -> list[forms.BoundField]:
-        """The settings that are always shown. A label that occurs twice is given its group's."""
-        basic = [leaf for leaf in self.settings.leaves if not leaf.advanced]
-        names = Counter(leaf.path[-1] for leaf in basic)
-        for leaf in basic:
-            if names[leaf.path[-1]] > 1 and len(leaf.path) > 1:
-                label = self.settings.fields[leaf.name].label
-                self.settings[leaf.name].label = f"{label_for(leaf.path[-2])}: {label}"
-        return [self.settings[leaf.name] for leaf in basic]
+        """The settings that are always shown."""
+        return [self.settings[leaf.name] for leaf in self.settings.leaves if not leaf.advanced]
 
     @property
     def advanced_settings(self) -> list[SettingsGroup]:
