@@ -82,6 +82,7 @@ _DECLARED = (
         (Headline("3d", "Reference baseline, 3D RMS", "Baseline"),),
         REFERENCE,
     ),
+    Check("helmert", "Helmert transformation to the reference", (), (), REFERENCE),
     Check("convergence", "Convergence", ("time", "3d"), (), REFERENCE),
     Check(
         "prediction",
@@ -106,6 +107,7 @@ _DECLARED = (
     ),
     Check("slr-less-biases", "Laser ranging less station biases", ("range",), (), _SLR),
     Check("slr-less-rotation", "Laser ranging less a rotation", ("range",), (), _SLR),
+    Check("slr-offset", "Orbit's offset by laser ranging", (), (), _SLR),
     Check("slr-fitted-reflector", "Laser ranging with a fitted reflector", (), (), _SLR),
     Check(
         "overlap", "Overlap", ("3d", "jump 3d"), (), "adjacent arcs", other_series=("arc_jumps",)
@@ -131,6 +133,7 @@ _DECLARED = (
         ("wide lane fixed", "narrow lane fixed", "narrow lane self-calibrated"),
         (Headline("narrow lane fixed", "Narrow lanes fixed", "Fixed", "mean", "share"),),
     ),
+    Check("density", "Thermosphere density", ("over the model",)),
     Check("antenna offset", "Antenna offset", ("north", "east", "up")),
     Check(
         "epochs",

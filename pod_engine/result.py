@@ -201,6 +201,8 @@ class Result:
 
     variants: dict[str, list[Orbit]] = field(default_factory=dict, repr=False)
     """The other solutions that the run made on its way, such as `float`. They are checked too."""
+    antenna_model: str = field(default="", repr=False)
+    """The name of the transmitters' antenna calibration that it used, such as IGS20_2417."""
     ranging_used: dict[str, list[str]] = field(default_factory=dict, repr=False)
     """The instruments whose ranges a solution used, by variant. The main solution's key is ""."""
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pod_engine.arrays import Flags, Floats, Integers, Times
+from pod_engine.arrays import Flags, Floats, Integers, Times, rotate
 from pod_engine.dynamics.integrator import step_defects
 from pod_engine.dynamics.trajectory import Grid, Trajectory
 from pod_engine.dynamics.variational import oblate_gravity_gradient, responses
@@ -158,6 +158,16 @@ class DynamicOrbit:
             start.acceleration_m_s2 + np.einsum("nij,nj->ni", self._gradient, deviation[:, :3]),
             np.einsum("nik,nk->ni", self._patterns, unknowns[:, 6:]),
         )
+
+    def pulse_accelerations_m_s2(self, values: Floats) -> Floats:
+        """Return the estimated pulses as GCRS accelerations, each lasting one step of the grid."""
+        total_m_s2 = np.zeros((self.grid.count, 3))
+        if self.pulses is not None:
+            axes = axis_patterns(self._approximate)[self.pulses.instants]
+            total_m_s2[self.pulses.instants] = (
+                rotate(axes, values[self.pulses.columns]) / self.grid.step_s
+            )
+        return total_m_s2
 
     def state_partials(self, instant: int) -> tuple[Columns, Floats]:
         """Return the columns that the state at an instant of the grid depends on, and its partials

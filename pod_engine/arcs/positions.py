@@ -37,6 +37,8 @@ class PositionArc:
     """In the GCRS."""
     axes: Floats
     """For each: radial, along-track and cross-track, as rows."""
+    relative_sigma: Floats
+    """For each position and axis: its stated standard deviation over the median one, or else 1."""
     approximate: Trajectory
     attitude: BodyAttitude
     output_gps: Times
@@ -93,7 +95,8 @@ def position_arc(given: Positions, inputs: PositionInputs, sampling_s: float) ->
     grid = Grid(add_seconds(time_gps[-1:], -steps * GRID_STEP_S)[0], GRID_STEP_S, steps + 2)
     kept = nearest_to_steps(seconds_since(time_gps, time_gps[-1]), sampling_s or 1e-3)
     time_gps, fixed_m = time_gps[kept], fixed_m[kept]
-    position_m = earth_rotation(time_gps, inputs.earth.orientation).position_to_celestial(fixed_m)
+    rotation = earth_rotation(time_gps, inputs.earth.orientation)
+    position_m = rotation.position_to_celestial(fixed_m)
     noise = np.full(len(time_gps), _USUAL_NOISE_M)
     approximate = approximate_orbit(grid, time_gps, position_m, noise, noise > 0)
     if approximate is None:
@@ -109,11 +112,20 @@ def position_arc(given: Positions, inputs: PositionInputs, sampling_s: float) ->
                 f"No attitude data cover the arc of {name}. The forces assume: {law}.",
             )
         )
+    axes, relative_sigma = orbital_axes(*approximate.at(time_gps)), np.ones((len(time_gps), 3))
+    if (covariance_si := orbit.point_covariance_si()) is not None:
+        stated_m2 = covariance_si[np.searchsorted(orbit.time_gps, time_gps), :3, :3]
+        relative_sigma = _relative_sigmas(
+            stated_m2, axes @ rotation.to_terrestrial.transpose(0, 2, 1)
+        )
+        text = f"The positions of {name} are weighted by their covariances, scaled to fit."
+        diagnostics.append(Diagnostic.note("positions-weighted", text))
     return PositionArc(
         given.spacecraft,
         time_gps,
         position_m,
-        orbital_axes(*approximate.at(time_gps)),
+        axes,
+        relative_sigma,
         approximate,
         BodyAttitude(given.spacecraft, given.attitude, approximate, None, False),
         output_gps,
@@ -121,3 +133,15 @@ def position_arc(given: Positions, inputs: PositionInputs, sampling_s: float) ->
         given.declared_burns_gps,
         diagnostics,
     )
+
+
+def _relative_sigmas(covariance_m2: Floats, fixed_axes: Floats) -> Floats:
+    """Return each position's standard deviations along the axes, over their medians.
+
+    A position that states none, as a filled one does, counts as the weakest.
+    """
+    sigma_m = np.sqrt(np.einsum("nij,njk,nik->ni", fixed_axes, covariance_m2, fixed_axes))
+    if not (known := (sigma_m > 0).all(axis=1)).any():
+        return np.ones((len(sigma_m), 3))
+    sigma_m[~known] = sigma_m[known].max(axis=0)
+    return np.asarray(sigma_m / np.median(sigma_m[known], axis=0)).clip(0.2)

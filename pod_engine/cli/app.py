@@ -55,7 +55,8 @@ Exports = Annotated[
     typer.Option(
         "--export",
         metavar="FORMAT",
-        help="Also write the orbit as oem, oem-gcrf, oem-eme2000 or cpf, or with series every "
+        help="Also write the orbit as oem, oem-gcrf, oem-eme2000 or cpf, the receiver's clock as "
+        "clk, or with series every "
         "series as CSV. Repeatable.",
     ),
 ]

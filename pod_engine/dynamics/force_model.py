@@ -61,6 +61,12 @@ class ForceTerms:
         """The acceleration to which the estimated scale of the solar pressure applies."""
         return self.by_name.get("solar_pressure", np.zeros(self.partials.shape[:2]))
 
+    @property
+    def non_gravitational(self) -> Floats:
+        """The sum of the forces on the surfaces, and of the user's that replace no gravitation."""
+        others = (term for name, term in self.by_name.items() if name not in _GRAVITATION)
+        return np.asarray(sum(others, np.zeros(self.partials.shape[:2])))
+
     def total(self, scales: Mapping[str, Floats | float] | None = None) -> Floats:
         """Return the sum of all forces, with a factor on those that `scales` names."""
         return _summed(self.by_name, scales or {})
@@ -136,6 +142,13 @@ class ForceModel:
             by_name[name] = linear.at_prior_m_s2
             partials.append(linear.partials)
         return ForceTerms(by_name, estimated_parameters(acting), np.concatenate(partials, axis=2))
+
+    def density_kg_m3(self, position_m: Floats) -> Floats:
+        """Return the model's air density at GCRS positions, or zeros if it has no atmosphere."""
+        if self._atmosphere is None:
+            return np.zeros(len(position_m))
+        fixed_m = rotate(self.rotation.to_terrestrial, self._per_instant(position_m))
+        return self._atmosphere.density_kg_m3(fixed_m)
 
     def gravitation(self, position_m: Floats, velocity_m_s: Floats) -> Floats:
         """Return the built-in field with its tides, the Sun, the Moon and relativity, in m/s²."""

@@ -23,6 +23,13 @@ _LOWER = np.tril_indices(6)
 COVARIANCE_COLUMNS = tuple(f"cov_{_STATE[i]}_{_STATE[j]}" for i, j in zip(*_LOWER, strict=True))
 
 
+_POINT, _POINT_LOWER = ("x", "y", "z", "clock"), np.tril_indices(4)
+POINT_COVARIANCE_COLUMNS = tuple(
+    f"cov_{_POINT[i]}_{_POINT[j]}" for i, j in zip(*_POINT_LOWER, strict=True)
+)
+"""The covariance of a kinematic position and its clock, in metres and seconds."""
+POSITION_COVARIANCE_COLUMNS = POINT_COVARIANCE_COLUMNS[:6]
+
 ERROR_BOUND = "error_bound_m"
 """The column of an orbit that bounds its 3D error at each epoch, at least 95 % of the time."""
 
@@ -113,7 +120,13 @@ class Orbit:
         position_m, velocity_m_s = rotation.without_origin().state_to_celestial(
             self.position_m, given_m_s
         )
-        on_fixed_axes = (*COVARIANCE_COLUMNS, "sigma_x_m", "sigma_y_m", "sigma_z_m")
+        on_fixed_axes = (
+            *COVARIANCE_COLUMNS,
+            *POINT_COVARIANCE_COLUMNS,
+            "sigma_x_m",
+            "sigma_y_m",
+            "sigma_z_m",
+        )
         return replace(
             self,
             position_m=position_m,
@@ -145,6 +158,23 @@ class Orbit:
         for name, i, j in zip(COVARIANCE_COLUMNS, *_LOWER, strict=True):
             matrices[:, i, j] = matrices[:, j, i] = self.columns[name]
         return self.time_gps, matrices
+
+    def point_covariance_si(self) -> Floats | None:
+        """Return each epoch's covariance of position and clock, (n, 4, 4) in m and s, if known.
+
+        Without a clock's covariance, its row and column are zero.
+        """
+        if not all(name in self.columns for name in POSITION_COVARIANCE_COLUMNS):
+            return None
+        matrices = np.empty((len(self.time_gps), 4, 4))
+        for name, i, j in zip(POINT_COVARIANCE_COLUMNS, *_POINT_LOWER, strict=True):
+            matrices[:, i, j] = matrices[:, j, i] = self.columns.get(name, 0.0)
+        return matrices
+
+
+def point_covariance_columns(covariance_si: Floats) -> dict[str, AnyArray]:
+    """Return an orbit's columns for the covariances of its positions and clocks, (n, 4, 4)."""
+    return dict(zip(POINT_COVARIANCE_COLUMNS, covariance_si[:, *_POINT_LOWER].T, strict=True))
 
 
 def covariance_columns(covariance_si: Floats) -> dict[str, AnyArray]:

@@ -94,7 +94,7 @@ def display_unit(unit: str, size: float) -> tuple[str, float]:
         return ("mm", 1e3) if abs(size) < 1 else ("m", 1.0) if abs(size) < 1e3 else ("km", 1e-3)
     if unit == "m/s":
         return ("µm/s", 1e6) if abs(size) < 1e-3 else ("mm/s", 1e3)
-    return {"share": ("%", 100.0), "1": ("", 1.0)}.get(unit, (unit, 1.0))
+    return {"share": ("%", 100.0), "kg/m³": ("ng/m³", 1e12), "1": ("", 1.0)}.get(unit, (unit, 1.0))
 
 
 def rounded(number: float) -> str:

@@ -15,7 +15,7 @@ from pod_engine.figures.observations import (
     slip_plots,
     tracking_plots,
 )
-from pod_engine.figures.parameters import parameter_plots
+from pod_engine.figures.parameters import density_plots, parameter_plots
 from pod_engine.figures.plots import Spec
 from pod_engine.figures.positions import position_residual_plots, prediction_plots
 from pod_engine.figures.ranging import ranging_plots
@@ -83,6 +83,7 @@ _PLOTTERS: dict[str, tuple[str, Plotter]] = {
         "Forces",
         _parameters("Estimated accelerations", "Acceleration (nm/s²)", 1e9),
     ),
+    "density": ("Forces", density_plots),
     "drag_scale": ("Forces", _parameters("Drag scale", "Estimated over modelled")),
     "drag_variation": ("Forces", _parameters("Drag variation", "Added to the scale")),
     "pulses": ("Forces", _parameters("Velocity pulses", "Velocity change (µm/s)", 1e6)),

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from pod_engine.arrays import Flags, Floats, Times
-from pod_engine.constellations import CONSTELLATIONS, L1, L2, Band, transmitter_number
+from pod_engine.constellations import CONSTELLATIONS, GALILEO, L1, L2, Band, transmitter_number
 from pod_engine.gnss.signals.combinations import COMBINATIONS, Combination
 from pod_engine.spacecraft.antenna import Antenna, FrequencyPattern
 from pod_engine.spacecraft.catalogue import Spacecraft
@@ -119,7 +119,11 @@ class ReceiverAntenna:
     @cached_property
     def band_offsets_m(self) -> Floats:
         """Each phase centre from the centre of mass: [combination, band, body axis]."""
-        return np.array([[self._offset_m(band) for band in row.bands] for row in COMBINATIONS])
+        offsets_m = np.array([[self._offset_m(band) for band in row.bands] for row in COMBINATIONS])
+        offsets_m[[row.constellation is GALILEO for row in COMBINATIONS]] += (
+            self.spacecraft.galileo_shift_m
+        )
+        return offsets_m
 
     @cached_property
     def combined_offsets_m(self) -> Floats:

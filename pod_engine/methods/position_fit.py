@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pod_engine.adjustment.dynamic.density import surface_force_findings
 from pod_engine.adjustment.dynamic.diagnostics import adaptation_diagnostics, gap_diagnostics
 from pod_engine.adjustment.dynamic.positions import (
     CORRELATIONS_S,
@@ -42,6 +43,8 @@ def solve(inputs: PositionInputs, settings: PositionFitSettings) -> Solution:
         solution.orbits.append(orbit)
         solution.findings.extend(fit_findings(fit, model))
         solution.findings.extend(formal_error_findings(orbit))
+        fitted = fit.orbit, fit.solve(variances=True), fit.forces, fit.thrust
+        solution.findings.extend(surface_force_findings(orbit, *fitted, model))
         solution.findings.diagnostics += diagnostics
     return solution
 

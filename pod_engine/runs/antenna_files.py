@@ -64,6 +64,17 @@ def from_header(
     """
     records, update, notes = file.content, {}, []
     delta_m, centre_m = records.antenna_delta_m, records.centre_of_mass_m
+    if spacecraft.antenna_from_header:
+        defined = False
+        if not (delta_m and centre_m):
+            notes.append(
+                Diagnostic.doubt(
+                    "antenna-offset-unknown",
+                    f"{file.path}: the header does not give both the antenna and the centre of "
+                    f"mass of {spacecraft.name}, so this is the orbit of the antenna.",
+                    "Define its antenna_l1_m.",
+                )
+            )
     if not defined and records.antenna_boresight:
         x, y, z = np.divide(
             records.antenna_boresight, np.linalg.norm(records.antenna_boresight)

@@ -112,7 +112,7 @@ def _prediction_checks(
 
 def _labelled(row: Statistic, evidence: Evidence) -> Statistic:
     """Return the row, marked as not independent if Podium made its main reference."""
-    if check_named(row.check).evidence != REFERENCE or row.check == FURTHER_REFERENCE:
+    if check_named(row.check).evidence != REFERENCE or row.check in (FURTHER_REFERENCE, "helmert"):
         return row
     references = (evidence.references.get(name) for name in row.subject.split("/"))
     independent = all(several[0].independent for several in references if several)

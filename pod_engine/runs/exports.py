@@ -2,11 +2,16 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
+from pod_engine.earth.time import SECOND, add_seconds
 from pod_engine.errors import InputError
 from pod_engine.formats.earth.packaged import packaged_orientation
 from pod_engine.formats.laser.cpf import write_cpf
 from pod_engine.formats.orbits.oem_writer import write_oem
+from pod_engine.formats.rinex.receiver_clock import write_receiver_clock
 from pod_engine.formats.text.fields import SIMULATED_NOTE
+from pod_engine.methods.prediction.planned_burns import parse_burn
 from pod_engine.result import Result
 from pod_engine.spacecraft.catalogue import generic_spacecraft
 from pod_engine.spacecraft.designators import designator_of
@@ -14,7 +19,8 @@ from pod_engine.version import VERSION
 
 _OEM_FRAMES = {"oem": "ITRF", "oem-gcrf": "GCRF", "oem-eme2000": "EME2000"}
 SERIES = "series"
-EXPORTS = (*_OEM_FRAMES, "cpf", SERIES)
+EXPORTS = (*_OEM_FRAMES, "cpf", "clk", SERIES)
+_BURN_MARGIN = 30 * SECOND  # by which the start and end of a burn that the orbit shows may be off
 
 
 def check_exports(exports: Iterable[str] | str) -> list[str]:
@@ -35,9 +41,13 @@ def export_files(result: Result, exports: Iterable[str] | str) -> dict[str, byte
             spacecraft = known.get(name) or generic_spacecraft(name)
             notes = [SIMULATED_NOTE] * result.simulated
             notes += [f"{result.method} orbit from Podium {VERSION}: {result.quality.verdict}"]
-            for burn in result.settings.get("planned_burns", ()):
-                notes.append(f"Do not interpolate across the burn at {burn.split()[0]} GPS")
+            burns_gps = _burns_gps(result, name)
+            if export == "clk":
+                files[f"{name}.clk"] = write_receiver_clock(orbit, notes)
+                continue
             if export == "cpf":
+                for burn in result.settings.get("planned_burns", ()):
+                    notes.append(f"Do not interpolate across the burn at {burn.split()[0]} GPS")
                 files[f"{name}.cpf"] = write_cpf(orbit, spacecraft, notes)
                 continue
             frame = _OEM_FRAMES[export]
@@ -47,5 +57,18 @@ def export_files(result: Result, exports: Iterable[str] | str) -> dict[str, byte
                 frame=frame,
                 orientation=result.orientation or packaged_orientation(),
                 comments=notes,
+                burns_gps=burns_gps,
             )
     return files
+
+
+def _burns_gps(result: Result, name: str) -> list[tuple[np.datetime64, np.datetime64]]:
+    """Return the start and end of each burn that was planned, or that the checks know of."""
+    planned = map(parse_burn, result.settings.get("planned_burns", ()))
+    burns = [(burn.start_gps, burn.start_gps + round(burn.duration_s) * SECOND) for burn in planned]
+    for series in result.series:
+        if (series.subject, series.name) == (name, "maneuvers"):
+            starts_gps = series.columns["start_gps"]
+            ends_gps = add_seconds(starts_gps, np.nan_to_num(series.columns["duration_s"]))
+            burns += zip(starts_gps - _BURN_MARGIN, ends_gps + _BURN_MARGIN, strict=True)
+    return burns

@@ -60,7 +60,7 @@ def result_files(result: Result) -> dict[str, bytes]:
         note = f"{orbit.satellite}, {result.method} orbit from Podium {VERSION}"
         by_id = replace(orbit, satellite=ids.get(orbit.satellite) or UNLISTED_ID)
         files[f"{orbit.satellite}.sp3"] = write_sp3(
-            [by_id], comments=[note], simulated=result.simulated
+            [by_id], comments=[note], simulated=result.simulated, antenna_model=result.antenna_model
         )
         files[f"{orbit.satellite}.csv"] = labelled_csv(orbit.as_columns(), result.simulated)
     if result.method in METHODS and METHODS[result.method].min_satellites > 1:

@@ -125,6 +125,9 @@ def solve(
         evidence = replace(evidence, spacecraft=solved)
         span, used = (inputs.start, inputs.end), sorted({each.instrument for each in ranging})
         result = unassessed_result(method, span, parsed, files, choice, solution, stages, evidence)
+        if isinstance(inputs, Inputs):
+            models = (entry.model for entries in inputs.gnss.antennas.values() for entry in entries)
+            result = replace(result, antenna_model=next(filter(None, models), "").upper())
         if used:
             solutions = ["", *sorted(solution.variants_with_ranging)]
             result = replace(result, ranging_used=dict.fromkeys(solutions, used))

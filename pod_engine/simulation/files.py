@@ -56,6 +56,8 @@ class MissionFiles:
     flights: list[Flight]
     observe: Callable[[Flight], Observations]
     """Makes one satellite's records. A whole fleet's would not fit into memory."""
+    clock_s: Callable[[Flight, Floats], Floats]
+    """Gives one satellite's true receiver clock at some times."""
 
     def inputs(self) -> NamedFiles:
         """Make the input files: one set for each day, and those that hold for all days."""
@@ -92,7 +94,7 @@ class MissionFiles:
         rotation = earth_rotation(time_gps, self.models.orientation)
         for flight in self.flights:
             state = rotation.state_to_terrestrial(*flight.state(time_s))
-            orbit = Orbit(flight.spacecraft.sp3_id, time_gps, *state)
+            orbit = Orbit(flight.spacecraft.sp3_id, time_gps, *state, self.clock_s(flight, time_s))
             yield f"{flight.spacecraft.name}.sp3", _sp3([orbit])
 
     def _gps_files(self, day: str, span_s: Floats) -> NamedFiles:

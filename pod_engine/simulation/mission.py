@@ -98,7 +98,12 @@ def _run(mission: SimulatedMission) -> tuple[MissionFiles, list[SimulatedReceive
     ]
     by_name = {receiver.flight.spacecraft.name: receiver for receiver in receivers}
     files = MissionFiles(
-        mission, models, gps, flights, lambda flight: by_name[flight.spacecraft.name].observe(gps)
+        mission,
+        models,
+        gps,
+        flights,
+        lambda flight: by_name[flight.spacecraft.name].observe(gps),
+        lambda flight, time_s: by_name[flight.spacecraft.name].apparent_clock_s(time_s),
     )
     return files, receivers
 

@@ -13,6 +13,7 @@ from pod_engine.earth.time import DAY_S
 from pod_engine.formats.contents import Observations
 from pod_engine.formats.observation_tables import join_observations
 from pod_engine.gnss.degradation import PASS_S, keeps_channel
+from pod_engine.gnss.signals.combinations import GPS_L1_L2
 from pod_engine.simulation.constellation import Transmitter, bias_wander_cycles
 from pod_engine.simulation.formation import Flight
 from pod_engine.simulation.scenario import SimulatedMission, wander
@@ -88,6 +89,14 @@ class SimulatedReceiver:
             if len(epochs := np.flatnonzero(tracked))
         ]
         return join_observations(parts)
+
+    def apparent_clock_s(self, time_s: Floats) -> Floats:
+        """Return the clock with the ionosphere-free P code's delay, as the IGS defines it."""
+        first, second = GPS_L1_L2.factors
+        delay_m = first * self._legacy_m["C1W"] + second * self._legacy_m["C2W"]
+        return np.asarray(
+            np.interp(time_s, self.tag_s, self.clock_s) + delay_m / SPEED_OF_LIGHT_M_S
+        )
 
     def _switched_on(self, position_m: Floats, velocity_m_s: Floats, sun_m: Floats) -> Flags:
         ahead = np.arctan2(dot(unit(velocity_m_s), sun_m), dot(unit(position_m), sun_m))

@@ -186,6 +186,12 @@ class Spacecraft(Settings):
     antenna_l2_m: Vector = Field(
         default=(0.0, 0.0, 0.0), description="The L2 phase centre; as L1 if unset"
     )
+    galileo_shift_m: Vector = Field(
+        default=(0.0, 0.0, 0.0), description="From the GPS phase centres to Galileo's"
+    )
+    antenna_from_header: bool = Field(
+        default=False, description="Take the antenna's place and direction from the RINEX header"
+    )
     antenna_boresight: Direction = (0.0, 0.0, -1.0)
     antenna_north: Direction = Field(
         default=(1.0, 0.0, 0.0), description="Azimuth zero of its ANTEX"
@@ -323,6 +329,7 @@ def amended(table: dict[str, Any]) -> Spacecraft:
     if known is not None:
         follows = {"antenna_l1_m": "antenna_l2_m", "antenna_boresight": "antenna_north"}
         kept = known.model_dump(exclude={follows[key] for key in follows if key in table})
+        kept["antenna_from_header"] &= "antenna_l1_m" not in table
         table = {**kept, **table, "name": known.name}
     return Spacecraft.model_validate(table)
 

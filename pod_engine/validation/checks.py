@@ -16,6 +16,7 @@ from pod_engine.earth.orbit import ERROR_BOUND, Orbit
 from pod_engine.result import Findings, Statistic
 from pod_engine.validation.convergence import convergence
 from pod_engine.validation.evidence import Evidence
+from pod_engine.validation.helmert import helmert_findings
 from pod_engine.validation.illumination import illumination
 from pod_engine.validation.laser.check import compare_with_laser, select_laser_data
 from pod_engine.validation.maneuvers.check import maneuvers
@@ -109,8 +110,9 @@ def run_checks(
         findings.extend(compare_with_dynamics(orbit, dynamic, subsets))
     for orbit in orbits:
         subsets = conditions.subsets([orbit.satellite], orbit.time_gps)
-        further = evidence.references.get(orbit.satellite, [])[1:]
-        findings.extend(compare_with_further_references(orbit, further, subsets))
+        references = evidence.references.get(orbit.satellite, [])
+        findings.extend(compare_with_further_references(orbit, references[1:], subsets))
+        findings.extend(helmert_findings(orbit, references, subsets.get("settled", True)))
     checked = {check_named(row.check) for row in findings.statistics if row.count}
     if evidence.arcs and not any(check.judged or check.name == "overlap" for check in checked):
         findings.diagnostics.append(

@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from pod_engine.earth.orbit import Orbit
+from pod_engine.arrays import Floats
+from pod_engine.earth.orbit import POSITION_COVARIANCE_COLUMNS, Orbit
 from pod_engine.formats.contents import InputFile, OrbitProduct
 from pod_engine.formats.files import distinct
 from pod_engine.formats.owners import satellite_in_file_name
@@ -61,12 +62,22 @@ def join_arcs(arcs: Sequence[Orbit]) -> Orbit:
     """
     if len(arcs) == 1:
         return arcs[0]
-    time_gps, position_m = arcs[0].time_gps, arcs[0].position_m
+    names = [
+        name for name in POSITION_COVARIANCE_COLUMNS if all(name in arc.columns for arc in arcs)
+    ]
+
+    def table(arc: Orbit) -> Floats:
+        return np.column_stack([arc.position_m, *(arc.columns[name] for name in names)])
+
+    time_gps, values = arcs[0].time_gps, table(arcs[0])
     for arc in arcs[1:]:
         if arc.time_gps[-1] <= time_gps[-1]:
             continue
         seam = arc.time_gps[0] + max(time_gps[-1] - arc.time_gps[0], np.timedelta64(0, "ns")) // 2
         earlier, later = time_gps < seam, arc.time_gps >= seam
         time_gps = np.concatenate([time_gps[earlier], arc.time_gps[later]])
-        position_m = np.concatenate([position_m[earlier], arc.position_m[later]])
-    return Orbit(arcs[0].satellite, time_gps, position_m, frame=arcs[0].frame)
+        values = np.concatenate([values[earlier], table(arc)[later]])
+    columns = dict(zip(names, values[:, 3:].T, strict=True))
+    return Orbit(
+        arcs[0].satellite, time_gps, values[:, :3].copy(), frame=arcs[0].frame, columns=columns
+    )

@@ -142,7 +142,11 @@ class PositionFit:
         partials, prefit_m = arc.axes @ partials, rotate(arc.axes, arc.position_m - free_m)
         self._geometry = [
             Equations(
-                arc.elapsed_s, columns, partials[:, axis], prefit_m[:, axis], np.ones(len(kept))
+                arc.elapsed_s,
+                columns,
+                partials[:, axis],
+                prefit_m[:, axis],
+                arc.relative_sigma[:, axis] ** -2.0,
             ).with_terms(np.full(len(kept), offset), 1.0)
             for axis, offset in enumerate(self.offset_columns)
         ]
@@ -188,14 +192,15 @@ class PositionFit:
             before = self.components.logarithms
             self._priors.reestimate(estimate)
             for axis, sigma in enumerate(self.components.errors[0]):
-                scores = estimate.residuals[1 + axis] / sigma.value
-                redundancy = 1 - estimate.row_variances[axis] / sigma.value**2
+                white_m = sigma.value * self.arc.relative_sigma[:, axis]
+                scores = estimate.residuals[1 + axis] / white_m
+                redundancy = 1 - estimate.row_variances[axis] / white_m**2
                 sigma.reestimate(scores[self.kept], redundancy[self.kept])
             for sigmas, least_m in zip(self.components.errors, _LEAST_M, strict=True):
                 for sigma in sigmas:
                     # Nothing is known of their size beforehand.
                     sigma.expected = sigma.value = max(sigma.value, least_m)
-            limit_m = self.settings.gross_sigmas * self.components.error_m
+            limit_m = self.settings.gross_sigmas * self.components.error_m * self.arc.relative_sigma
             kept, self.kept = self.kept, np.max(np.abs(self.residual_m) / limit_m, axis=1) <= 1
             change = np.abs(self.components.logarithms - before).max()
             if change < _SETTLED and (kept == self.kept).all():
@@ -214,7 +219,9 @@ class PositionFit:
             spacing_s = max(correlation_s / _NODES, 2 * step_s)
             errors = GaussMarkovNoise(self.unknowns, series, rows.time_s, spacing_s, correlation_s)
             self._priors.on_rows.append((sigmas[axis], errors.steps))
-            rows = rows.with_terms(errors.columns, errors.partials)
+            rows = rows.with_terms(
+                errors.columns, errors.partials * self.arc.relative_sigma[:, [axis]]
+            )
         return rows
 
 

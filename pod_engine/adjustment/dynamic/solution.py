@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from pod_engine.adjustment.batch import Adjustment, Fit
+from pod_engine.adjustment.dynamic.density import surface_force_findings
 from pod_engine.adjustment.dynamic.diagnostics import adaptation_diagnostics, gap_diagnostics
 from pod_engine.adjustment.dynamic.fit import DynamicFit
 from pod_engine.adjustment.findings import (
@@ -73,6 +74,13 @@ def dynamic_solution(
                 bounded, diagnostics = bounded_orbit(orbit, final, index, model)
                 solution.orbits.append(bounded)
                 found.extend(formal_error_findings(orbit))
+                fitted = (
+                    final.orbits[index],
+                    final.estimate,
+                    final.forces[index],
+                    final.thrust[index],
+                )
+                found.extend(surface_force_findings(orbit, *fitted, model))
                 found.diagnostics += diagnostics
             findings.extend(found)
             findings.statistics += _double_differences(final.fit)
@@ -146,7 +154,10 @@ def dynamic_orbits(inputs: Inputs, solved: DynamicFit) -> list[Orbit]:
             inputs.earth,
             offset.constant_error_m if offset else np.zeros(3),
         )
-        written.append(replace(bare, clock_s=_receiver_clock_s(receiver), frame=inputs.gnss.frame))
+        clock_s = _receiver_clock_s(receiver)
+        sigma_s = np.where(np.isnan(clock_s), np.nan, _clock_sigma_s(solved, index))
+        columns = bare.columns | {"sigma_clock_s": sigma_s}
+        written.append(replace(bare, clock_s=clock_s, frame=inputs.gnss.frame, columns=columns))
     return written
 
 
@@ -234,3 +245,14 @@ def _receiver_clock_s(receiver: ReceiverFit) -> Floats:
     clock_s = np.full(len(output_gps), np.nan)
     clock_s[nearest[known]] = receiver.clock_m[known] / SPEED_OF_LIGHT_M_S
     return clock_s
+
+
+def _clock_sigma_s(solved: DynamicFit, index: int) -> Floats:
+    """Return the clock's formal error at the output epochs, interpolated from the fitted ones."""
+    rows = solved.adjustment.receivers[index]
+    sigma_m = np.sqrt(solved.estimate.variances[rows.clock_columns])
+    fitted = sigma_m < 0.1 * solved.adjustment.unknowns.sigma[rows.clock_columns]
+    output_s = seconds_since(rows.arc.output_gps, rows.arc.approximate.grid.origin)
+    if not fitted.any():
+        return np.full(len(output_s), np.nan)
+    return np.interp(output_s, rows.arc.elapsed_s[fitted], sigma_m[fitted] / SPEED_OF_LIGHT_M_S)

@@ -10,9 +10,9 @@ from pod_engine.arcs.inputs import Inputs
 from pod_engine.arcs.settings import NoiseSettings
 from pod_engine.arrays import AnyArray, Flags, Floats
 from pod_engine.earth.frames import earth_rotation
-from pod_engine.earth.orbit import Orbit, orbital_axes
+from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import seconds_since, typical_step_s
-from pod_engine.estimation.equations import Columns, Equations, Unknowns
+from pod_engine.estimation.equations import Columns, Unknowns
 
 POSITION_SIGMA_M = 100.0  # only keeps an epoch with too few satellites from being singular
 
@@ -33,17 +33,6 @@ def epoch_adjustment(arc: Arc, weights: NoiseSettings) -> tuple[Adjustment, Colu
     adjustment.model_errors()
     adjustment.estimate_weights()
     return adjustment, columns
-
-
-def position_probes(arc: Arc, columns: Columns) -> Equations:
-    """Return rows without weight, whose variances are each epoch's: radial, along and cross."""
-    axes = orbital_axes(*arc.approximate.at(arc.measurements.received_gps))
-    return Equations(
-        np.repeat(arc.elapsed_s, 3),
-        np.repeat(columns, 3, axis=0),
-        (axes @ arc.to_terrestrial.transpose(0, 2, 1)).reshape(-1, 3),
-        *np.zeros((2, columns.size)),
-    )
 
 
 def kinematic_orbit(

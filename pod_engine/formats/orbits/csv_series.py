@@ -6,7 +6,7 @@ import numpy as np
 
 from pod_engine.arrays import Flags, Floats, Integers, norm
 from pod_engine.diagnostics import Diagnostic
-from pod_engine.earth.orbit import Orbit
+from pod_engine.earth.orbit import POSITION_COVARIANCE_COLUMNS, Orbit
 from pod_engine.formats.contents import OrbitProduct
 from pod_engine.formats.orbits import csv_columns
 from pod_engine.formats.orbits.csv_columns import Column, columns_of
@@ -171,6 +171,9 @@ def read_orbit_csv(source: Source) -> OrbitProduct:
         _lengths_m(sheet, velocity, unit_m)[keep] if velocity else None,
         sheet.numbers(clock)[keep, 0] if clock else None,
         frame,
+        dict(zip(POSITION_COVARIANCE_COLUMNS, sheet.numbers(known)[keep].T, strict=True))
+        if (known := layout.find(" ".join(POSITION_COVARIANCE_COLUMNS)))
+        else {},
     )
     orbit = plausible(source, orbit)
     return OrbitProduct({name: orbit}, named_by_file=not _satellite(sheet))

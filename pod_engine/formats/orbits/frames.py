@@ -24,7 +24,7 @@ CELESTIAL = ("GCRF", "EME2000")
 _FRAMES = {
     "GCRF": r"[GI]CR[FS]\d?",
     "EME2000": r"EME2(000|K)?|EME00|M?J2(000|K)|MEME(2000)?",
-    "ITRF": r"ITR[FS]?[-_]?\d*|IG[SB]\d*|SLR\d+|WGS[-_]?84|ECE?F|ECR|CTS|EARTH[-_]FIXED",
+    "ITRF": r"ITR[FS]?[-_]?\d*|IG[SBC]\d*|SLR\d+|WGS[-_]?84|ECE?F|ECR|CTS|EARTH[-_]FIXED",
     "": r"TEME|[TM]OD|CIRS|TIRS|PEF|GTOD|TDR|GRC|[BM]1950|ECI|INERT(IAL)?|CIS|MCI|RTN|LVLH",
 }
 _STRIDE_RAD, _WIDEST_RAD = 0.07, 0.4
@@ -82,7 +82,7 @@ def earth_fixed(orbit: Orbit, tables: Sequence[OrientationTable]) -> Orbit:
         )
     )
     fixed_m_s = None if given_m_s is None else velocity_m_s
-    return replace(orbit, position_m=position_m, velocity_m_s=fixed_m_s, frame="ITRF")
+    return replace(orbit, position_m=position_m, velocity_m_s=fixed_m_s, frame="ITRF", columns={})
 
 
 def crust_fixed(product: OrbitProduct, tables: Sequence[OrientationTable]) -> OrbitProduct:

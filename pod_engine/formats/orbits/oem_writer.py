@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from pod_engine.earth.time import SECOND, seconds_since, typical_step_s
 from pod_engine.errors import InputError
 from pod_engine.formats.orbits.frames import CELESTIAL, eme2000_to_gcrf
 from pod_engine.formats.orbits.oem import ORIGINATOR
+from pod_engine.formats.orbits.sp3 import FORMAL_ONLY
 from pod_engine.formats.text import fields
 from pod_engine.formats.text.labelled_header import printable
 
@@ -30,22 +32,33 @@ def write_oem(
     frame: str = "ITRF",
     orientation: Sequence[OrientationTable] = (),
     comments: Sequence[str] = (),
+    burns_gps: Sequence[tuple[np.datetime64, np.datetime64]] = (),
 ) -> bytes:
-    """Return an orbit as a CCSDS OEM, with a segment for each stretch without a gap.
+    """Return an orbit as a CCSDS OEM, with a segment for each stretch without a gap or a burn.
 
-    A celestial `frame` needs the Earth's `orientation`.
+    A celestial `frame` needs the Earth's `orientation`. Each burn, given by its start and end, gets
+    a segment that shares its first and last epoch with those beside it.
     """
     notes = [*comments, "The orbit of the centre of mass"]
     if orbit.velocity_m_s is None:
         notes.append("The velocities are derived from the positions")
-    segments, written = [], 0
-    covariance = orbit.covariance_si()
-    for rows in _stretches(orbit):
+    segments, written = [], set[int]()
+    covariance, step_s = orbit.covariance_si(), _COVARIANCE_STEP_S
+    if covariance is None and (points_si := orbit.point_covariance_si()) is not None:
+        covariance = orbit.time_gps, np.pad(points_si[:, :3, :3], ((0, 0), (0, 3), (0, 3)))
+        notes += [FORMAL_ONLY, "Only positions have a covariance; the velocities' part is zero"]
+        step_s = 1e-3
+    stretches = _stretches(orbit)
+    for rows in (part for whole in stretches for part in _cut_at_burns(orbit, whole, burns_gps)):
         time_gps, position_m = orbit.time_gps[rows], orbit.position_m[rows]
         if orbit.velocity_m_s is not None:
             velocity_m_s = orbit.velocity_m_s[rows]
-        elif len(rows) >= _FEWEST_FOR_A_VELOCITY:
-            velocity_m_s = Orbit("", time_gps, position_m).at(time_gps, min(_POINTS, len(rows)))[1]
+        elif (
+            len(whole := next(s for s in stretches if s[-1] >= rows[-1])) >= _FEWEST_FOR_A_VELOCITY
+        ):
+            known = rows if len(rows) >= _POINTS else whole
+            through = Orbit("", orbit.time_gps[known], orbit.position_m[known])
+            velocity_m_s = through.at(time_gps, min(_POINTS, len(known)))[1]
         else:
             continue
         change = _change_of_frame(time_gps, frame, orientation)
@@ -61,11 +74,11 @@ def write_oem(
             if inside.any():
                 change = _change_of_frame(known_gps[inside], frame, orientation)
                 matrices_km = 1e-6 * change @ matrices[inside] @ change.transpose(0, 2, 1)
-                segments.append(_covariances(known_gps[inside], matrices_km))
-        written += len(rows)
+                segments.append(_covariances(known_gps[inside], matrices_km, step_s))
+        written.update(rows.tolist())
     if not segments:
         raise InputError(f"The orbit of {orbit.satellite} has no velocities, which an OEM needs.")
-    if left_out := int(np.isfinite(orbit.position_m[:, 0]).sum()) - written:
+    if left_out := int(np.isfinite(orbit.position_m[:, 0]).sum()) - len(written):
         notes.append(f"{left_out} positions between gaps give no velocity and are left out")
     header = [
         "CCSDS_OEM_VERS = 2.0",
@@ -83,6 +96,20 @@ def _stretches(orbit: Orbit) -> list[AnyArray]:
     rows = np.flatnonzero(np.isfinite(states).all(axis=1))
     gaps = np.diff(orbit.time_gps[rows]) / SECOND > 1.5 * typical_step_s(orbit.time_gps)
     return [part for part in np.split(rows, np.flatnonzero(gaps) + 1) if len(part)]
+
+
+def _cut_at_burns(
+    orbit: Orbit, rows: AnyArray, burns_gps: Sequence[tuple[np.datetime64, np.datetime64]]
+) -> list[AnyArray]:
+    """Return a stretch's rows in parts that meet at the epochs just outside each burn."""
+    time_gps, cuts = orbit.time_gps[rows], {0, len(rows) - 1}
+    for start, end in burns_gps:
+        before, after = (
+            np.searchsorted(time_gps, start, "right") - 1,
+            np.searchsorted(time_gps, end),
+        )
+        cuts |= {int(cut) for cut in (before, max(after, before + 1)) if 0 < cut < len(rows) - 1}
+    return [rows[first : last + 1] for first, last in pairwise(sorted(cuts))] or [rows]
 
 
 def _change_of_frame(time_gps: Times, frame: str, tables: Sequence[OrientationTable]) -> Floats:
@@ -135,13 +162,13 @@ def _metadata(name: str, object_id: str, frame: str, epochs: AnyArray) -> bytes:
     return "\n".join(["", "META_START", *lines, "META_STOP", "", ""]).encode()
 
 
-def _covariances(time_gps: Times, matrices_km: Floats) -> bytes:
-    """Format one covariance a minute, and the last.
+def _covariances(time_gps: Times, matrices_km: Floats, step_s: float) -> bytes:
+    """Format one covariance in each `step_s`, and the last.
 
     All 16 digits are kept, since a prediction's matrix is nearly singular.
     """
-    minute = seconds_since(time_gps, time_gps[0].astype("datetime64[D]")) // _COVARIANCE_STEP_S
-    due = np.r_[True, np.diff(minute) > 0]
+    step = seconds_since(time_gps, time_gps[0].astype("datetime64[D]")) // step_s
+    due = np.r_[True, np.diff(step) > 0]
     due[-1] = True
     due &= np.isfinite(matrices_km).all(axis=(1, 2))
     if not due.any():

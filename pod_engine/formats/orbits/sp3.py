@@ -8,10 +8,12 @@ import numpy as np
 
 from pod_engine.arrays import AnyArray, Floats, Integers, Times
 from pod_engine.diagnostics import Diagnostic
-from pod_engine.earth.orbit import Orbit
+from pod_engine.earth.orbit import Orbit, point_covariance_columns
 from pod_engine.earth.time import DAY_S, GPS_ORIGIN, MJD_ORIGIN, seconds_since, typical_step_s
 from pod_engine.formats.contents import OWN_AGENCY, OrbitProduct
 from pod_engine.formats.orbits.frames import CELESTIAL, frame_kind, plausible, unknown_frame
+from pod_engine.formats.orbits.sp3_covariance import ep_records, read_ep_records
+from pod_engine.formats.owners import GNSS_ID
 from pod_engine.formats.text import fields
 from pod_engine.formats.text.epochs import epochs_gps
 from pod_engine.formats.text.labelled_header import printable
@@ -23,6 +25,7 @@ NO_CLOCK = 999_999.999999
 MAX_VALUES = 10_000_000  # epochs times satellites
 _FIELDS = [(4, 18), (18, 32), (32, 46), (46, 60)]
 _CLOCK_EVENT_COLUMN, _MANEUVER_COLUMN = 74, 78
+FORMAL_ONLY = "Covariances are formal; real errors have been 1.3 to 2.6 times as large"
 UNLISTED_ID = "L99"  # for a satellite without an id, whose name then stands in a comment
 
 
@@ -60,6 +63,7 @@ def read_sp3(source: Source) -> OrbitProduct:
         return out
 
     positions, velocities = table(position_rows), table(velocity_rows)
+    covariances = _covariances(source, body, position_rows, epoch_rows, epoch_of_tag)
     orbits = {}
     own_note = re.search(r"(?m)^/\* (.+), \S+ orbit from Podium", "\n".join(header))
     for key, position, velocity in zip(ids, positions, velocities, strict=True):
@@ -73,6 +77,7 @@ def read_sp3(source: Source) -> OrbitProduct:
             None if np.isnan(velocity[:, 0]).all() else velocity[:, :3] * 0.1,
             None if np.isnan(position[:, 3]).all() else position[:, 3] * 1e-6,
             frame=frame,
+            columns=covariances.get(int(key), {}),
         )
     # The transmitters of a file share their frame, so one of them tells.
     for name in [name for name in orbits if name[0] == "L"][:20] or list(orbits)[:1]:
@@ -98,6 +103,27 @@ def read_sp3(source: Source) -> OrbitProduct:
     return OrbitProduct(
         orbits, model[1].upper() if model and model[1] != "NONE" else "", about_mass_centre
     )
+
+
+def _covariances(
+    source: Source,
+    body: Integers,
+    position_rows: Integers,
+    epoch_rows: Integers,
+    epoch_of_tag: Integers,
+) -> dict[int, dict[str, AnyArray]]:
+    """Return the covariance columns that EP records give, by the key of each low satellite."""
+    rows = source.lines.starting_with(b"EP", body)
+    rows = rows[rows > position_rows[0]]
+    keys = _ids(source, position_rows[np.searchsorted(position_rows, rows) - 1])
+    columns = {}
+    for key in np.unique(keys).tolist():
+        if not GNSS_ID.fullmatch(f"{chr(key // 100)}00"):
+            matrices = np.full((epoch_of_tag.max() + 1, 4, 4), np.nan)
+            epochs = epoch_of_tag[np.searchsorted(epoch_rows, rows[keys == key]) - 1]
+            matrices[epochs] = read_ep_records(source, rows[keys == key])
+            columns[key] = point_covariance_columns(matrices)
+    return columns
 
 
 def _frame(source: Source, name: str, line: int) -> str:
@@ -130,27 +156,37 @@ def _values(source: Source, rows: Integers) -> Floats:
     valid = np.isfinite(values[:, :3]).all(axis=1) & ~np.isinf(values[:, 3]) & ~cut
     lines.require(rows, valid, "SP3 record")
     absent = (values[:, :3] == 0).all(axis=1) | (np.abs(values[:, :3]) >= 999_999).any(axis=1)
-    is_gps = np.isin(lines.characters(rows, 1), list(b"G "))
-    maneuver = is_gps & (lines.characters(rows, _MANEUVER_COLUMN) == ord("M"))
+    is_gnss = np.isin(lines.characters(rows, 1), list(b"GE "))
+    maneuver = is_gnss & (lines.characters(rows, _MANEUVER_COLUMN) == ord("M"))
     if maneuver.any():  # no polynomial fits across one
         source.warn(
             Diagnostic.note(
                 "transmitter-maneuver",
-                f"GPS positions flagged as a maneuver were left out: {maneuver.sum()}.",
+                f"{_systems(source, rows[maneuver])} positions flagged as a maneuver "
+                f"were left out: {maneuver.sum()}.",
             )
         )
     values[absent | maneuver, :3] = np.nan
-    jumped = is_gps & (lines.characters(rows, _CLOCK_EVENT_COLUMN) == ord("E"))
+    jumped = is_gnss & (lines.characters(rows, _CLOCK_EVENT_COLUMN) == ord("E"))
     if jumped.any():  # since the epoch before; a missing value keeps interpolation off the jump
         source.warn(
             Diagnostic.note(
                 "transmitter-clock-jump",
-                f"{jumped.sum()} GPS clock values flagged as a jump were left out.",
+                f"{jumped.sum()} {_systems(source, rows[jumped])} clock values flagged as a jump "
+                "were left out.",
             )
         )
     values[jumped, 3] = np.nan
     values[(values[:, 3] == 0) | (np.abs(values[:, 3]) >= 999_999), 3] = np.nan
     return values
+
+
+def _systems(source: Source, rows: Integers) -> str:
+    """Return the names of the constellations of these records."""
+    is_galileo = source.lines.characters(rows, 1) == ord("E")
+    return " and ".join(
+        name for name, of in (("GPS", ~is_galileo), ("Galileo", is_galileo)) if of.any()
+    )
 
 
 def write_sp3(
@@ -179,6 +215,11 @@ def write_sp3(
         if orbit.velocity_m_s is not None:
             values[rows, 4:7] = orbit.velocity_m_s * 10
         parts += _record(f"\nP{orbit.satellite}", values[:, :4])
+        if (known_si := orbit.point_covariance_si()) is not None and orbit.velocity_m_s is None:
+            covariance_si = np.full((len(time), 4, 4), np.nan)
+            covariance_si[rows] = known_si
+            parts += ep_records(covariance_si)
+            comments = [*comments, FORMAL_ONLY]
         if with_velocity:
             parts += _record(f"\nV{orbit.satellite}", values[:, 4:])
     notes = [fields.SIMULATED_NOTE] if simulated else []

@@ -36,7 +36,7 @@ def control_quality(
     position_m[filled] = dynamic.position_m[filled] + difference_m[filled]
     filled &= np.isfinite(position_m[:, 0])
     columns = {
-        name: np.where(jumps, np.nan, values) if name.startswith("sigma") else values
+        name: np.where(jumps, np.nan, values) if name.startswith(("sigma", "cov_")) else values
         for name, values in kinematic.columns.items()
     }
     name, epochs = kinematic.satellite, len(filled)

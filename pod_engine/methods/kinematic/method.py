@@ -23,18 +23,23 @@ from pod_engine.adjustment.integrity.kinematic import bounded_kinematic_orbit
 from pod_engine.adjustment.parameters.epoch_positions import (
     epoch_adjustment,
     kinematic_orbit,
-    position_probes,
 )
 from pod_engine.arcs.arc import Arc, prepare_arcs
 from pod_engine.arcs.inputs import Inputs, Solution
 from pod_engine.arrays import norm
 from pod_engine.concurrency import map_concurrently
 from pod_engine.constants import SPEED_OF_LIGHT_M_S
-from pod_engine.earth.orbit import AXES, Orbit
+from pod_engine.earth.orbit import AXES, Orbit, point_covariance_columns
 from pod_engine.errors import InputError
 from pod_engine.estimation.equations import Columns
 from pod_engine.estimation.integer_fixing import FixingSettings
 from pod_engine.methods.kinematic.control import ControlSettings, control_quality
+from pod_engine.methods.kinematic.covariance import (
+    correlation_series,
+    covariance_probes,
+    epoch_covariances_si,
+    orbital_sigmas_m,
+)
 from pod_engine.result import Findings
 from pod_engine.settings import group, setting
 
@@ -101,6 +106,7 @@ def solve(inputs: Inputs, settings: KinematicSettings) -> Solution:
             orbit, counts = control_quality(orbit, dynamic[index], settings.control)
             solution.findings.statistics += counts
         solution.findings.extend(_findings(orbit, final))
+        solution.findings.series += correlation_series(final, columns)
         sigma_3d_m = norm(np.column_stack([orbit.columns[f"sigma_{axis}_m"] for axis in AXES]))
         with inputs.progress.stage("Error bound", 0.8):
             orbit, diagnostics = bounded_kinematic_orbit(
@@ -112,15 +118,21 @@ def solve(inputs: Inputs, settings: KinematicSettings) -> Solution:
 
 
 def _solve_float(arc: Arc, settings: KinematicSettings) -> tuple[Adjustment, Fit, Columns]:
+    """Return the edited float adjustment, its fit, and each epoch's four columns."""
     adjustment, columns = epoch_adjustment(arc, settings.weights)
-    adjustment.probes.append(position_probes(arc, columns))
+    columns = np.column_stack([columns, adjustment.receivers[0].clock_columns])
+    adjustment.probes += covariance_probes(arc, columns)
     return adjustment, solve_and_edit(adjustment, settings.screening, variances=True), columns
 
 
 def _orbit(inputs: Inputs, fit: Fit, columns: Columns, settings: KinematicSettings) -> Orbit:
     (receiver,) = fit.receivers
     data = receiver.arc.measurements
-    sigma_m, satellites = np.sqrt(fit.estimate.variances[columns]), data.satellites_per_epoch()
+    covariance_si = epoch_covariances_si(fit, columns)
+    sigma_m, satellites = (
+        np.sqrt(fit.estimate.variances[columns[:, :3]]),
+        data.satellites_per_epoch(),
+    )
     product_error_m = np.sqrt(
         np.nanmedian(data.transmitter_clock.variance_m2())
     )  # a metre, if broadcast
@@ -140,9 +152,19 @@ def _orbit(inputs: Inputs, fit: Fit, columns: Columns, settings: KinematicSettin
         **{f"sigma_{axis}_m": sigma for axis, sigma in zip("xyz", sigma_m.T, strict=True)},
         "satellites": satellites,
         "pdop": dilution_per_epoch(data),
-        **{f"sigma_{axis}_m": np.sqrt(fit.probe_variances[0][k::3]) for k, axis in enumerate(AXES)},
+        **dict(
+            zip(
+                (f"sigma_{axis}_m" for axis in AXES),
+                orbital_sigmas_m(receiver.arc, covariance_si).T,
+                strict=True,
+            )
+        ),
+        "sigma_clock_s": np.sqrt(covariance_si[:, 3, 3]),
+        **point_covariance_columns(covariance_si),
     }
-    return kinematic_orbit(inputs, receiver.arc, fit.estimate.values[columns], solved, per_epoch)
+    return kinematic_orbit(
+        inputs, receiver.arc, fit.estimate.values[columns[:, :3]], solved, per_epoch
+    )
 
 
 def _findings(orbit: Orbit, fit: Fit) -> Findings:

@@ -16,7 +16,12 @@ from pod_engine.formats.laser.data_handling import Handling
 from pod_engine.formats.tracking import LaserPass
 from pod_engine.result import Findings, Statistic
 from pod_engine.validation.evidence import Evidence
-from pod_engine.validation.laser.fits import less_rotation, less_station_biases
+from pod_engine.validation.laser.fits import (
+    less_rotation,
+    less_station_biases,
+    orbit_offset_statistics,
+    station_bias_table,
+)
 from pod_engine.validation.laser.handling import handled
 from pod_engine.validation.laser.model import Target, laser_residuals
 from pod_engine.validation.laser.points import LaserPoints, counted, laser_points
@@ -146,6 +151,8 @@ def compare_with_laser(
         )
     subsets = conditions.subsets([name], points.time_gps)
     findings = laser_findings(name, points, fit, modelled, kept, subsets, data.station_names)
+    findings.statistics += orbit_offset_statistics(orbit, {s.name: s for s in findings.series})
+    findings.series += station_bias_table(orbit, points, fit, kept)
     if settings.station_biases:
         findings.statistics += less_station_biases(name, points, fit, kept)
     if settings.orbit_rotation:

@@ -2,11 +2,16 @@
 
 import numpy as np
 
-from pod_engine.arrays import Flags, unit
+from pod_engine.arrays import Flags, dot, unit
+from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import DAY_S, seconds_since
-from pod_engine.result import Statistic
+from pod_engine.result import Series, Statistic
 from pod_engine.validation.laser.model import LaserResiduals
+from pod_engine.validation.laser.offsets import fit_offsets, station_sums
 from pod_engine.validation.laser.points import LaserPoints
+from pod_engine.validation.orbit_differences import states_at
+
+_FEWEST_FOR_BIASES, _SMALLEST_RATE_SPAN_M_S = 5, 1000.0
 
 _MILLIARCSECOND_RAD = np.radians(1e-3 / 3600)
 
@@ -49,4 +54,42 @@ def less_rotation(
         Statistic.of(np.abs(left_m), name, check, "absolute range", independent=False),
         Statistic(name, check, "all", "rotation", "mas", len(days), float(turn), independent=False),
         Statistic(name, check, "all", "rate", "mas/d", len(days), float(rate), independent=False),
+    ]
+
+
+def station_bias_table(
+    orbit: Orbit, points: LaserPoints, fit: LaserResiduals, kept: Flags
+) -> list[Series]:
+    """Return each station's range bias and time bias, fitted to its own residuals.
+
+    A station whose clock is ahead by t measures the range of t earlier, so its residual is the
+    range bias less t times the range rate. Both take up the orbit's error over that station.
+    """
+    sight = unit(fit.satellite_m - points.station_m)
+    rate_m_s, rows = dot(sight, states_at(orbit, points.time_gps)[1]), []
+    for station in np.unique(points.station[kept]).tolist():
+        used = kept & (points.station == station) & np.isfinite(rate_m_s)
+        if used.sum() < _FEWEST_FOR_BIASES or np.ptp(rate_m_s[used]) < _SMALLEST_RATE_SPAN_M_S:
+            continue
+        (slope_s, bias_m), covariance = np.polyfit(
+            rate_m_s[used], fit.residual_m[used], 1, cov=True
+        )
+        sigma_s, sigma_m = np.sqrt(np.diag(covariance))
+        rows.append((station, int(used.sum()), bias_m, sigma_m, -slope_s, sigma_s))
+    titles = "station", "count", "range_bias_m", "sigma_range_m", "time_bias_s", "sigma_time_s"
+    table = dict(zip(titles, map(np.array, zip(*rows, strict=True)), strict=False))
+    return [Series(orbit.satellite, "slr_biases", table, brief=True)] if rows else []
+
+
+def orbit_offset_statistics(orbit: Orbit, tables: dict[str, Series]) -> list[Statistic]:
+    """Return the orbit's mean radial, along-track and cross-track offset, as the ranges give it.
+
+    `tables` holds the series `slr` and `slr_stations`. The stations' biases are fitted too.
+    """
+    offsets = fit_offsets(
+        station_sums(orbit, tables["slr"].columns, tables["slr_stations"].columns)
+    )
+    return [
+        Statistic.of_estimate(value_m, sigma_m, orbit.satellite, "slr-offset", axis)
+        for axis, (value_m, sigma_m) in (offsets.orbit_m if offsets else {}).items()
     ]

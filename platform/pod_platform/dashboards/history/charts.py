@@ -63,6 +63,8 @@ def _headline(check: str, component: str, key: str = "", title: str = "") -> Cha
 
 CONDITIONS = (
     Chart("f107", "Solar flux F10.7", "tracking", "F10.7", "mean", "sfu"),
+    Chart("ap", "Geomagnetic index ap", "tracking", "ap", "mean", "1"),
+    Chart("density", "Thermosphere density", "density", "density", "mean", "kg/m³"),
     Chart("beta", "Beta angle", "illumination", "beta", "mean", "deg"),
 )
 """These describe the day and not the solution: they have one line, and are never flagged."""
