@@ -7,6 +7,7 @@ maneuver. Screening and all methods start from it.
 import numpy as np
 
 from pod_engine.arcs.dynamic_orbit import (
+    LONGEST_BRIDGE_S,
     DynamicOrbit,
     axis_patterns,
     estimated_accelerations,
@@ -27,12 +28,18 @@ _FIT_STEP_S = 20.0  # closer positions share their multipath, and only cost time
 _CODE_NOISE_M = 1.0
 _SEED_SPACING_S = 600.0
 _SEED_BASE_S = 60.0
+_LONGEST_BASE_S = 1805.0  # a third of a revolution; at half of one, two positions give no plane
 _CONVERGED_M = 30.0  # what the next iteration would change is then below a centimetre
 _MAX_ITERATIONS = 15
 
 
 def approximate_orbit(
-    grid: Grid, time_gps: Times, position_m: Floats, dilution: Floats, checked: Flags
+    grid: Grid,
+    time_gps: Times,
+    position_m: Floats,
+    dilution: Floats,
+    checked: Flags,
+    bridge_s: float = LONGEST_BRIDGE_S,
 ) -> Trajectory | None:
     """Fit GCRS positions robustly, if they trace an orbit. `checked` ones give the first guess."""
     elapsed_s = seconds_since(time_gps, grid.origin)
@@ -40,7 +47,7 @@ def approximate_orbit(
     trajectory = _first_guess(grid, elapsed_s[trusted], position_m[trusted])
     if trajectory is None:
         return None
-    spanned = spanned_instants(grid, elapsed_s)
+    spanned = spanned_instants(grid, elapsed_s, bridge_s)
     sparse = np.unique(np.floor(elapsed_s / _FIT_STEP_S + 0.01), return_index=True)[1]
     time_gps, elapsed_s, position_m = time_gps[sparse], elapsed_s[sparse], position_m[sparse]
     sigma_m = _CODE_NOISE_M * dilution[sparse]
@@ -81,11 +88,15 @@ def _first_guess(grid: Grid, elapsed_s: Floats, position_m: Floats) -> Trajector
     base_s = elapsed_s[second] - elapsed_s[first]
     paired = (base_s > 0) & (base_s <= _SEED_SPACING_S)
     if not paired.any():
+        paired = (base_s > 0) & (base_s <= _LONGEST_BASE_S)
+    if not paired.any():
         return None
     first, second, base_s = first[paired], second[paired], base_s[paired, None]
     start_m, end_m = position_m[first], position_m[second]
     pull = 2 * oblate_gravity(start_m) + oblate_gravity(end_m)
     velocity_m_s = (end_m - start_m) / base_s - pull * base_s / 6
+    if base_s.min() > _SEED_SPACING_S:
+        velocity_m_s = _velocity_by_shooting(start_m, end_m, base_s)
 
     inverse_axis = 2 / norm(start_m) - dot(velocity_m_s, velocity_m_s) / EARTH_GM_M3_S2
     typical = np.sort(inverse_axis)[len(inverse_axis) // 2]
@@ -109,6 +120,30 @@ def _first_guess(grid: Grid, elapsed_s: Floats, position_m: Floats) -> Trajector
     fill_by_oblate_motion(-grid.step_s, *backward, seeds[earlier].copy())
     position[earlier], velocity[earlier] = backward
     return _with_oblate_gravity(grid, position, velocity)
+
+
+def _velocity_by_shooting(start_m: Floats, end_m: Floats, base_s: Floats) -> Floats:
+    """Return the velocity that takes each start to its end in `base_s` (Lambert's problem).
+
+    It starts from a circular orbit's r(t) = r cos(nt) + v sin(nt) / n, and Newton's method
+    corrects the miss of a numerical flight.
+    """
+    rate = np.sqrt(EARTH_GM_M3_S2 / ((norm(start_m) + norm(end_m)) / 2) ** 3)[:, None]
+    velocity_m_s = (end_m - start_m * np.cos(rate * base_s)) * rate / np.sin(rate * base_s)
+
+    def flown_m(moving_m_s: Floats) -> Floats:
+        position_m, step_s = start_m, base_s / 200
+        for _ in range(200):
+            position_m = position_m + moving_m_s * step_s / 2
+            moving_m_s = moving_m_s + oblate_gravity(position_m) * step_s
+            position_m = position_m + moving_m_s * step_s / 2
+        return position_m
+
+    for _ in range(4):
+        reached_m = flown_m(velocity_m_s)
+        partials = np.stack([flown_m(velocity_m_s + push) - reached_m for push in np.eye(3)], 2)
+        velocity_m_s += (np.linalg.pinv(partials) @ (end_m - reached_m)[..., None])[..., 0]
+    return np.asarray(velocity_m_s)
 
 
 def _with_oblate_gravity(grid: Grid, position_m: Floats, velocity_m_s: Floats) -> Trajectory:

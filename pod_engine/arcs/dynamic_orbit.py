@@ -61,7 +61,7 @@ def intervals(grid: Grid, length_s: float) -> Integers:
     return np.minimum(np.arange(grid.count) // steps, count - 1)
 
 
-def spanned_instants(grid: Grid, observed_s: Floats) -> Flags:
+def spanned_instants(grid: Grid, observed_s: Floats, bridge_s: float = LONGEST_BRIDGE_S) -> Flags:
     """Return which instants of the grid have an orbit: near an observation, or in a bridged gap."""
     if len(observed_s) == 0:
         return np.zeros(grid.count, bool)
@@ -69,7 +69,7 @@ def spanned_instants(grid: Grid, observed_s: Floats) -> Flags:
     after = np.searchsorted(observed_s, grid.seconds) + 1
     since_s, until_s = grid.seconds - padded_s[after - 1], padded_s[after] - grid.seconds
     return np.asarray(
-        (np.minimum(since_s, until_s) <= _REACH_S + 1) | (since_s + until_s <= LONGEST_BRIDGE_S)
+        (np.minimum(since_s, until_s) <= _REACH_S + 1) | (since_s + until_s <= bridge_s)
     )
 
 

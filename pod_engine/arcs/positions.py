@@ -7,10 +7,11 @@ import numpy as np
 from pod_engine.arcs.approximate_orbit import approximate_orbit
 from pod_engine.arcs.arc import GRID_STEP_S, output_epochs
 from pod_engine.arcs.body_attitude import BodyAttitude
+from pod_engine.arcs.dynamic_orbit import LONGEST_BRIDGE_S
 from pod_engine.arcs.inputs import PositionInputs, Positions
 from pod_engine.arcs.sampling import nearest_to_steps
 from pod_engine.arcs.time_steps import longest_stretch_without_time_step
-from pod_engine.arrays import Floats, Times, norm, rotate
+from pod_engine.arrays import Flags, Floats, Times, norm, rotate
 from pod_engine.constants import EARTH_RADIUS_M
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.dynamics.trajectory import Grid, Trajectory
@@ -25,6 +26,7 @@ SHORTEST_S = 1800.0  # a third of a revolution
 _FEWEST = 10
 _HEIGHTS_M = (50e3, 30_000e3)
 _USUAL_NOISE_M = 3.0
+_REVOLUTION_S, _SPARSE_BRIDGE_S = 5400.0, 25 * 3600.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class PositionArc:
     """For each: radial, along-track and cross-track, as rows."""
     relative_sigma: Floats
     """For each position and axis: its stated standard deviation over the median one, or else 1."""
+    longest_bridge_s: float
+    """The longest gap across which the orbit is one."""
     approximate: Trajectory
     attitude: BodyAttitude
     output_gps: Times
@@ -61,6 +65,17 @@ class PositionArc:
         return rotate(self.axes, self.position_m - orbit.at(self.time_gps)[0])
 
 
+def is_in_orbit(position_m: Floats) -> Flags:
+    """Return which positions are at a height that a satellite can have."""
+    height_m = norm(position_m) - EARTH_RADIUS_M
+    return (height_m > _HEIGHTS_M[0]) & (height_m < _HEIGHTS_M[1])
+
+
+def is_enough_to_fit(time_gps: Times) -> bool:
+    """Return whether positions at these times are enough, and long enough, for a fit."""
+    return len(time_gps) >= _FEWEST and bool(seconds_since(time_gps[-1], time_gps[0]) >= SHORTEST_S)
+
+
 def position_arc(given: Positions, inputs: PositionInputs, sampling_s: float) -> PositionArc:
     """Return the usable positions in the inputs' span, thinned to `sampling_s`, with an approximate
     orbit.
@@ -69,9 +84,8 @@ def position_arc(given: Positions, inputs: PositionInputs, sampling_s: float) ->
     """
     orbit, name, diagnostics = given.orbit, given.spacecraft.name, []
     inside = (orbit.time_gps >= inputs.start) & (orbit.time_gps <= inputs.end)
-    height_m = norm(orbit.position_m) - EARTH_RADIUS_M
-    usable = inside & (height_m > _HEIGHTS_M[0]) & (height_m < _HEIGHTS_M[1])
-    if impossible := int((inside & np.isfinite(height_m) & ~usable).sum()):
+    usable = inside & is_in_orbit(orbit.position_m)
+    if impossible := int((inside & np.isfinite(orbit.position_m[:, 0]) & ~usable).sum()):
         diagnostics.append(
             Diagnostic.note(
                 "impossible-positions",
@@ -83,7 +97,7 @@ def position_arc(given: Positions, inputs: PositionInputs, sampling_s: float) ->
     one_scale, doubts = longest_stretch_without_time_step(name, time_gps, fixed_m)
     time_gps, fixed_m, diagnostics = time_gps[one_scale], fixed_m[one_scale], diagnostics + doubts
     span_s = float(seconds_since(time_gps[-1], time_gps[0])) if len(time_gps) else 0.0
-    if len(time_gps) < _FEWEST or span_s < SHORTEST_S:
+    if not is_enough_to_fit(time_gps):
         raise InputError(
             f"The orbit of {name} is too short to fit: from {format_time(inputs.start)} to "
             f"{format_time(inputs.end)} it has {len(time_gps)} positions in {span_s / 60:.0f} "
@@ -98,11 +112,12 @@ def position_arc(given: Positions, inputs: PositionInputs, sampling_s: float) ->
     rotation = earth_rotation(time_gps, inputs.earth.orientation)
     position_m = rotation.position_to_celestial(fixed_m)
     noise = np.full(len(time_gps), _USUAL_NOISE_M)
-    approximate = approximate_orbit(grid, time_gps, position_m, noise, noise > 0)
+    bridge_s = _longest_bridge_s(seconds_since(time_gps, grid.origin))
+    approximate = approximate_orbit(grid, time_gps, position_m, noise, noise > 0, bridge_s)
     if approximate is None:
         raise InputError(
             f"The positions of {name} do not trace an orbit. Check their frame, unit and times; "
-            "some must be at most 10 minutes apart."
+            "some must be at most 30 minutes apart."
         )
     if not given.attitude:
         law = law_in_words(given.spacecraft, backward=False, partner=False)
@@ -126,6 +141,7 @@ def position_arc(given: Positions, inputs: PositionInputs, sampling_s: float) ->
         position_m,
         axes,
         relative_sigma,
+        bridge_s,
         approximate,
         BodyAttitude(given.spacecraft, given.attitude, approximate, None, False),
         output_gps,
@@ -133,6 +149,12 @@ def position_arc(given: Positions, inputs: PositionInputs, sampling_s: float) ->
         given.declared_burns_gps,
         diagnostics,
     )
+
+
+def _longest_bridge_s(elapsed_s: Floats) -> float:
+    """Return the usual limit, or a day if that leaves a stretch too short to stand alone."""
+    stretches = np.split(elapsed_s, np.flatnonzero(np.diff(elapsed_s) > LONGEST_BRIDGE_S) + 1)
+    return _SPARSE_BRIDGE_S if min(map(np.ptp, stretches)) < _REVOLUTION_S else LONGEST_BRIDGE_S
 
 
 def _relative_sigmas(covariance_m2: Floats, fixed_axes: Floats) -> Floats:

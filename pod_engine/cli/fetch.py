@@ -11,7 +11,13 @@ from pod_engine.fetch.archives import load_archives
 from pod_engine.fetch.arrivals import REFERENCE_FOLDER
 from pod_engine.fetch.fetching import DownloadOutcome, fetch
 from pod_engine.fetch.folder import FolderStore
-from pod_engine.fetch.plan import missing_message, parse_days, plan_fetch
+from pod_engine.fetch.plan import (
+    Wanted,
+    missing_after_rapid,
+    missing_message,
+    parse_days,
+    plan_fetch,
+)
 from pod_engine.runs.output import check_writable
 
 
@@ -30,10 +36,21 @@ def fetch_into(
     archives = load_archives(archives_file)
     plan = plan_fetch(archives, mission, *parse_days(days), also=also, real_time=real_time)
     check_writable(folder)
-    lines = ProgressLines()
-    outcomes = list(
-        fetch(plan, archives, FolderStore(folder), lambda text, done: lines(printable(text), done))
-    )
+    lines, store, outcomes = ProgressLines(), FolderStore(folder), list[DownloadOutcome]()
+
+    def download(wanted: list[Wanted]) -> list[Wanted]:
+        done = list(fetch(wanted, archives, store, lambda text, part: lines(printable(text), part)))
+        outcomes.extend(done)
+        return [outcome.wanted for outcome in done if outcome.status == "missing"]
+
+    lacking = [one for one in download(plan) if one.required]
+    if lacking:
+        finals, tried = lacking, len(outcomes)
+        lacking = missing_after_rapid(archives, plan, finals, download)
+        if len(lacking) < len(finals):
+            print("Final GNSS products are missing, so rapid ones take their place.")
+        else:
+            outcomes[tried:] = [each for each in outcomes[tried:] if each.status != "missing"]
     for outcome in outcomes:
         _print_notes(outcome)
     count = Counter(outcome.status for outcome in outcomes)
@@ -41,7 +58,7 @@ def fetch_into(
         f"{count['downloaded']} downloaded, {count['cached']} already there, "
         f"{count['missing']} missing."
     )
-    if lacking := [o.wanted for o in outcomes if o.status == "missing" and o.wanted.required]:
+    if lacking:
         raise InputError(
             f"{missing_message(lacking)} Run the command again later to get only those, or put "
             f"them into {folder} yourself."

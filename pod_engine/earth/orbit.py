@@ -136,6 +136,17 @@ class Orbit:
             sparse_covariance=None,
         )
 
+    def take(self, rows: AnyArray) -> "Orbit":
+        """Return the orbit at some of its epochs, given as a mask or as indices."""
+        return replace(
+            self,
+            time_gps=self.time_gps[rows],
+            position_m=self.position_m[rows],
+            velocity_m_s=None if self.velocity_m_s is None else self.velocity_m_s[rows],
+            clock_s=None if self.clock_s is None else self.clock_s[rows],
+            columns={name: values[rows] for name, values in self.columns.items()},
+        )
+
     def as_columns(self) -> dict[str, AnyArray]:
         """Return the columns of its CSV file: time, position, velocity, clock, and `columns`."""
         columns: dict[str, AnyArray] = {"time_gps": self.time_gps}

@@ -21,7 +21,7 @@ _BIAS_WINDOW_S = 3000.0  # a receiver's wide-lane bias follows its temperature, 
 _SHORTEST_OVERLAP_S = 30.0
 _CORRELATED_NOISE = 2.0  # formal errors assume white noise; multipath lasts several epochs
 _RELEASE_CYCLES = 0.4
-_FEWEST_JUDGED = 10  # a smaller group is judged with all the others
+_FEWEST_JUDGED = 10  # differences; a group with fewer is judged with all the others
 _BEYOND_CHANCE = 0.4  # of the way from what uniform fractions would give to all of them
 
 Solved = TypeVar("Solved")
@@ -208,7 +208,11 @@ def _in_chance_groups(group: Integers, distance: Floats, sigma: Floats, certain:
     """
     by_chance = np.zeros(len(group), bool)
     for members in (group == one for one in np.unique(group)):
-        judged = certain & members if (certain & members).sum() >= _FEWEST_JUDGED else certain
+        judged = certain & members
+        if members.sum() < _FEWEST_JUDGED:
+            judged = certain
+        elif judged.sum() < _FEWEST_JUDGED:
+            judged = members & (sigma <= np.sort(sigma[members])[_FEWEST_JUDGED - 1])
         by_chance[members] = _is_chance(distance[judged], sigma[judged])
     return by_chance
 

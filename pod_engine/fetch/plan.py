@@ -1,6 +1,6 @@
 """Which files a mission needs for a range of days."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 
@@ -111,6 +111,30 @@ def rapid_stand_ins(archives: Archives, missing: Sequence[Wanted]) -> list[Wante
             )
         )
     ]
+
+
+def missing_after_rapid(
+    archives: Archives,
+    plan: Sequence[Wanted],
+    missing: Sequence[Wanted],
+    download: Callable[[list[Wanted]], Iterable[Wanted]],
+) -> list[Wanted]:
+    """Download rapid products in place of missing final ones, and return what is still missing.
+
+    `download` returns those that it could not get.
+    """
+    # Classes are not mixed, so a rapid day needs the rapid products of its neighbours too.
+    near = {
+        (one.product.kind, one.day + n * _DAY)
+        for one in missing
+        if one.required
+        for n in (-1, 0, 1)
+    }
+    unfinished = [one for one in plan if one in missing or (one.product.kind, one.day) in near]
+    stand_ins = rapid_stand_ins(archives, unfinished)
+    absent = list(download(stand_ins))
+    had = {(one.product.kind, one.day) for one in stand_ins if one not in absent}
+    return [one for one in missing if (one.product.kind, one.day) not in had]
 
 
 def missing_message(lacking: Sequence[Wanted]) -> str:

@@ -20,6 +20,7 @@ from pod_engine.formats.coverage import coverage
 from pod_engine.formats.orbits.csv_series import near_miss
 from pod_engine.formats.orbits.in_memory import orbit_as_file
 from pod_engine.formats.owners import GNSS_ID, Owners, owned_path, split_owners, with_owners
+from pod_engine.formats.raw_logs import raw_log_advice
 from pod_engine.formats.recognition import recognise
 from pod_engine.formats.rtcm.recording import Recording
 from pod_engine.formats.rtcm.weeks import dated_by_name, later, with_weeks
@@ -232,10 +233,11 @@ def _read_unpacked(
         )
     workbook = is_workbook(file.data)
     format_ = None if web_page or workbook else recognise(source)
-    if named or format_ is not None:
+    raw_log = "" if format_ else raw_log_advice(file.data)
+    if (named and not raw_log) or format_ is not None:
         require_short_lines(file.name, file.data)
     if format_ is None:
-        hint = _WORKBOOK if workbook else "" if web_page else near_miss(source)
+        hint = _WORKBOOK if workbook else "" if web_page else raw_log or near_miss(source)
         if named:
             cause = "its format is not recognised. docs/formats.md lists those that Podium reads."
             raise InputError(hint or cause, file.name)

@@ -3,7 +3,7 @@
 from pod_engine.fetch.archives import load_archives
 from pod_engine.fetch.arrivals import Arrival
 from pod_engine.fetch.fetching import Status, fetch
-from pod_engine.fetch.plan import Wanted, missing_message, plan_fetch, rapid_stand_ins
+from pod_engine.fetch.plan import Wanted, missing_after_rapid, missing_message, plan_fetch
 
 __all__ = [
     "Arrival",
@@ -11,7 +11,7 @@ __all__ = [
     "Wanted",
     "fetch",
     "load_archives",
+    "missing_after_rapid",
     "missing_message",
     "plan_fetch",
-    "rapid_stand_ins",
 ]

@@ -138,7 +138,7 @@ def _diagnostics(fit: PositionFit, model: ForceModel) -> list[Diagnostic]:
     diagnostics = adaptation_diagnostics(
         arc.name, fit.orbit, fit.thrust, variances.accelerations, model, arc.position_m
     )
-    diagnostics += gap_diagnostics(arc.name, arc.time_gps[fit.kept])
+    diagnostics += gap_diagnostics(arc.name, arc.time_gps[fit.kept], arc.longest_bridge_s)
     if (leaving := leaving_at_the_ends(fit.kept)).any():
         first, last = map(format_time, arc.time_gps[leaving][[0, -1]])
         diagnostics.append(

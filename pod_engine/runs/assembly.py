@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +48,8 @@ class Selection:
     start: np.datetime64 | None = None
     end: np.datetime64 | None = None
     recordings: RecordingSettings = field(default_factory=RecordingSettings)
+    margin_hours: float = 0.0
+    """The arc reaches so much beyond `start` and `end`, as far as there are data."""
 
 
 def read_inputs(
@@ -135,6 +138,8 @@ def assemble(
     names = sorted(names or observed)
     spans = {name: _span(observed[name]) for name in names}
     start, end = arc_span(list(spans.values()), selection)
+    if selection.margin_hours:
+        start, end = _within_products(files, (start, end), selection, clocks)
 
     present = [name for name in observed if _has_records(observed[name], start, end)]
     for name in names:
@@ -274,6 +279,18 @@ def require_observations(choice: Choice, names: Sequence[str]) -> None:
             )
 
 
+def _within_products(files: Files, arc: Span, selection: Selection, clocks: bool) -> Span:
+    """Return the arc without those of its margins that the GNSS products do not cover."""
+    starts = arc[0], arc[0] if selection.start is None else selection.start
+    ends = arc[1], arc[1] if selection.end is None else selection.end
+    for start, end in product(starts, ends):
+        with suppress(InputError):
+            gnss = select_products(files, start, end, clocks=clocks)
+            if not any(each.affects_verdict for each in gnss.diagnostics):
+                return start, end
+    return starts[1], ends[1]
+
+
 def _span(files: Sequence[InputFile[Observations]]) -> Span:
     times = (file.content.time_gps for file in files)
     return believable_span(
@@ -310,6 +327,8 @@ def arc_span(spans: Sequence[Span], selection: Selection, data: str = "observati
             f"The arc would run from {format_time(start)} to {format_time(end)}; the {data} "
             f"run from {format_time(first)} to {format_time(last)}. Give an end after the start."
         )
+    margin = round(selection.margin_hours * 3600) * SECOND
+    start, end = max(start - margin, min(first, start)), min(end + margin, max(last, end))
     days = (end - start) / SECOND / DAY_S
     if days > LONGEST_ARC_DAYS:
         raise InputError(

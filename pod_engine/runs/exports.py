@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pod_engine.earth.time import SECOND, add_seconds
+from pod_engine.earth.orbit import Orbit
+from pod_engine.earth.time import SECOND, add_seconds, typical_step_s
 from pod_engine.errors import InputError
 from pod_engine.formats.earth.packaged import packaged_orientation
 from pod_engine.formats.laser.cpf import write_cpf
@@ -20,7 +21,7 @@ from pod_engine.version import VERSION
 _OEM_FRAMES = {"oem": "ITRF", "oem-gcrf": "GCRF", "oem-eme2000": "EME2000"}
 SERIES = "series"
 EXPORTS = (*_OEM_FRAMES, "cpf", "clk", SERIES)
-_BURN_MARGIN = 30 * SECOND  # by which the start and end of a burn that the orbit shows may be off
+_BURN_MARGIN_STEPS = 2  # an orbit from positions spreads a burn over the epochs beside it
 
 
 def check_exports(exports: Iterable[str] | str) -> list[str]:
@@ -41,7 +42,7 @@ def export_files(result: Result, exports: Iterable[str] | str) -> dict[str, byte
             spacecraft = known.get(name) or generic_spacecraft(name)
             notes = [SIMULATED_NOTE] * result.simulated
             notes += [f"{result.method} orbit from Podium {VERSION}: {result.quality.verdict}"]
-            burns_gps = _burns_gps(result, name)
+            burns_gps = _burns_gps(result, orbit)
             if export == "clk":
                 files[f"{name}.clk"] = write_receiver_clock(orbit, notes)
                 continue
@@ -62,13 +63,14 @@ def export_files(result: Result, exports: Iterable[str] | str) -> dict[str, byte
     return files
 
 
-def _burns_gps(result: Result, name: str) -> list[tuple[np.datetime64, np.datetime64]]:
+def _burns_gps(result: Result, orbit: Orbit) -> list[tuple[np.datetime64, np.datetime64]]:
     """Return the start and end of each burn that was planned, or that the checks know of."""
     planned = map(parse_burn, result.settings.get("planned_burns", ()))
     burns = [(burn.start_gps, burn.start_gps + round(burn.duration_s) * SECOND) for burn in planned]
     for series in result.series:
-        if (series.subject, series.name) == (name, "maneuvers"):
+        if (series.subject, series.name) == (orbit.satellite, "maneuvers"):
             starts_gps = series.columns["start_gps"]
             ends_gps = add_seconds(starts_gps, np.nan_to_num(series.columns["duration_s"]))
-            burns += zip(starts_gps - _BURN_MARGIN, ends_gps + _BURN_MARGIN, strict=True)
+            margin = round(_BURN_MARGIN_STEPS * max(typical_step_s(orbit.time_gps), 15.0)) * SECOND
+            burns += zip(starts_gps - margin, ends_gps + margin, strict=True)
     return burns

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from pod_engine.arrays import AnyArray
+from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import iso_time
 from pod_engine.errors import InputError
 from pod_engine.figures.report import report_html
@@ -34,7 +35,7 @@ def write_result(
         result: What to write.
         folder: Where to. It is created if need be.
         exports: Any of `oem`, `oem-gcrf`, `oem-eme2000` and `cpf` for the orbits in those formats,
-            and `series` for every series as CSV.
+            `clk` for the receiver's clock, and `series` for every series as CSV.
 
     Example:
         >>> [path.name for path in write_result(result, "out")]
@@ -55,13 +56,8 @@ def write_result(
 def result_files(result: Result) -> dict[str, bytes]:
     """Return the content of each of a result's output files, by the file's name."""
     files = dict(result.files)
-    ids = {spacecraft.name: spacecraft.sp3_id for spacecraft in result.spacecraft}
     for orbit in result.orbits if result.method != "validate" else ():
-        note = f"{orbit.satellite}, {result.method} orbit from Podium {VERSION}"
-        by_id = replace(orbit, satellite=ids.get(orbit.satellite) or UNLISTED_ID)
-        files[f"{orbit.satellite}.sp3"] = write_sp3(
-            [by_id], comments=[note], simulated=result.simulated, antenna_model=result.antenna_model
-        )
+        files[f"{orbit.satellite}.sp3"] = sp3_file(result, orbit)
         files[f"{orbit.satellite}.csv"] = labelled_csv(orbit.as_columns(), result.simulated)
     if result.method in METHODS and METHODS[result.method].min_satellites > 1:
         for name, columns in baseline_tables(result).items():
@@ -70,6 +66,16 @@ def result_files(result: Result) -> dict[str, bytes]:
     files["summary.json"] = text.encode("utf-8", "replace") + b"\n"
     files["report.html"] = report_html(result)
     return files
+
+
+def sp3_file(result: Result, orbit: Orbit) -> bytes:
+    """Return one of a result's orbits as an SP3 file."""
+    ids = {spacecraft.name: spacecraft.sp3_id for spacecraft in result.spacecraft}
+    note = f"{orbit.satellite}, {result.method} orbit from Podium {VERSION}"
+    by_id = replace(orbit, satellite=ids.get(orbit.satellite) or UNLISTED_ID)
+    return write_sp3(
+        [by_id], comments=[note], simulated=result.simulated, antenna_model=result.antenna_model
+    )
 
 
 def summary(result: Result) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 
 from pod_engine.arcs.inputs import PositionInputs, Positions
 from pod_engine.controls import controls
@@ -41,7 +42,10 @@ def assemble_positions(
 ) -> PositionInputs:
     """Choose the arc, and give each satellite its body and attitude."""
     spans = [(orbit.time_gps[0], orbit.time_gps[-1]) for orbit in orbits.values()]
-    start, end = arc_span(spans, selection, "positions")
+    if len(set(chain(*spans))) == 1:
+        start, end = spans[0]  # A single state, from which a prediction can start.
+    else:
+        start, end = arc_span(spans, selection, "positions")
     satellites = []
     for name, orbit in orbits.items():
         if choice.fleet.find(name) is None:

@@ -14,7 +14,7 @@ from pod_engine.checks import KINEMATIC_TOLERANCE_M, TOLERANCE_M
 from pod_engine.errors import InputError
 from pod_engine.gnss.degradation import Degradation
 from pod_engine.runs import loaders, presets
-from pod_engine.settings import Settings, group
+from pod_engine.settings import Settings, group, setting
 from pod_engine.validation.settings import FilterValidationSettings, ValidationSettings
 
 Model = TypeVar("Model", bound=Settings)
@@ -67,6 +67,9 @@ class Method:
         groups = {"validation": checks}
         if not self.from_positions:
             groups["degrade"] = (Degradation, group(Degradation, "Tracking degraded on purpose"))
+        if not self.causal:
+            margin = "So much more is solved before the start and after the end, and not delivered"
+            groups["margin_hours"] = (float, setting(0.0, margin, unit="h", ge=0, le=12))
         return create_model(name, __base__=method_settings, **groups)
 
 

@@ -25,6 +25,8 @@ from pod_engine.runs.assessment import assess
 from pod_engine.runs.choice import Choice
 from pod_engine.runs.evidence import describe_inputs, gather_evidence, match_arcs
 from pod_engine.runs.fleets import solve_apart
+from pod_engine.runs.margins import WHOLE_ARC, without_margins
+from pod_engine.runs.output import sp3_file
 from pod_engine.runs.positions import assemble_positions, given_orbits
 from pod_engine.runs.registry import VALIDATION_SETTINGS, find_method, parse_settings
 from pod_engine.runs.user_forces import solve_with_forces
@@ -81,6 +83,7 @@ def solve(
     selection = Selection(names, as_instant(start, "The start"), as_instant(end, "The end"))
     if hasattr(parsed, "recordings"):
         selection = replace(selection, recordings=parsed.recordings)
+    selection = replace(selection, margin_hours=getattr(parsed, "margin_hours", 0.0))
     fleet, reader = Fleet(spacecraft), reader or Reader()
     with reporting(progress) as stages:
         with stages.stage("Reading the files", 0.0):
@@ -124,10 +127,16 @@ def solve(
         solved = {orbit.satellite: solved[orbit.satellite] for orbit in solution.orbits}
         evidence = replace(evidence, spacecraft=solved)
         span, used = (inputs.start, inputs.end), sorted({each.instrument for each in ranging})
+        arcs = solution.orbits if selection.margin_hours else []
+        if arcs:
+            span = selection.start or span[0], selection.end or span[1]
+            solution = without_margins(solution, span, selection.margin_hours)
         result = unassessed_result(method, span, parsed, files, choice, solution, stages, evidence)
         if isinstance(inputs, Inputs):
             models = (entry.model for entries in inputs.gnss.antennas.values() for entry in entries)
             result = replace(result, antenna_model=next(filter(None, models), "").upper())
+        whole = {WHOLE_ARC.format(arc.satellite): sp3_file(result, arc) for arc in arcs}
+        result = replace(result, files=result.files | whole)
         if used:
             solutions = ["", *sorted(solution.variants_with_ranging)]
             result = replace(result, ranging_used=dict.fromkeys(solutions, used))

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from celery.exceptions import SoftTimeLimitExceeded
 from django.db import transaction
@@ -14,9 +14,9 @@ from pod_engine.hosting.fetching import (
     Arrival,
     Wanted,
     load_archives,
+    missing_after_rapid,
     missing_message,
     plan_fetch,
-    rapid_stand_ins,
 )
 from pod_engine.hosting.fetching import fetch as fetch_files
 from pod_platform.archives.models import Download, Fetch, WantedFile
@@ -96,18 +96,7 @@ def _fetch_all(fetch: Fetch) -> list[Wanted]:
         fetch.files.all().delete()
     missing = list(work_through(plan))
     if fetch.rapid:
-        # Classes are not mixed, so a rapid day needs the rapid products of its neighbours too.
-        near = {
-            (one.product.kind, one.day + timedelta(days=n))
-            for one in missing
-            if one.required
-            for n in (-1, 0, 1)
-        }
-        unfinished = [one for one in plan if one in missing or (one.product.kind, one.day) in near]
-        stand_ins = rapid_stand_ins(archives, unfinished)
-        absent = list(work_through(stand_ins))
-        had = {(one.product.kind, one.day) for one in stand_ins if one not in absent}
-        missing = [one for one in missing if (one.product.kind, one.day) not in had]
+        missing = missing_after_rapid(archives, plan, missing, work_through)
     if fetch.real_time:
         days = fetch.first_day, fetch.last_day
         streamed = [

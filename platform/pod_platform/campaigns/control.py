@@ -36,7 +36,8 @@ def arc_of(names: Sequence[str], variant: Variant, day: date) -> Arc:
     satellites = list(Satellite.objects.filter(name__in=names).select_related("mission"))
     if len(satellites) < len(names) or variant.method not in run_methods():
         raise InputError("One of the campaign's satellites or methods no longer exists.")
-    return Arc(satellites, *times.whole_day(day), run_methods()[variant.method], variant.agency)
+    method, margin_hours = run_methods()[variant.method], variant.settings.get("margin_hours", 0.0)
+    return Arc(satellites, *times.whole_day(day), method, variant.agency, margin_hours=margin_hours)
 
 
 def check(campaign: Campaign, variants: Sequence[Variant]) -> None:

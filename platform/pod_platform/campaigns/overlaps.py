@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from django.db.models.functions import Length
+
 from pod_engine import InputError
 from pod_engine.hosting.checks import compare_adjacent_days
 from pod_engine.hosting.results import Diagnostic
@@ -20,12 +22,17 @@ class Overlap(NamedTuple):
 
 
 def compare_days(earlier: Run, later: Run) -> Overlap:
-    """Return the jump of each of the later run's orbits at midnight, from the earlier run's."""
+    """Return the later run's orbits less the earlier run's: in any overlap, and at midnight."""
     definitions = later.defined_spacecraft
     statistics: list[Statistic] = []
     diagnostics: list[Diagnostic] = []
     for satellite in later.satellites:
-        files = [run.files.filter(name=f"{satellite}.sp3").first() for run in (earlier, later)]
+        # The name of the arc with its margins comes first, if there is one.
+        names = f"{satellite}.arc.sp3", f"{satellite}.sp3"
+        files = [
+            run.files.filter(name__in=names).order_by(Length("name").desc()).first()
+            for run in (earlier, later)
+        ]
         if files[0] is None or files[1] is None:
             continue
         try:

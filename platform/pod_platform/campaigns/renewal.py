@@ -90,7 +90,13 @@ def recheck_approved(campaign: Campaign, day: date) -> None:
         if not run.can_be_rechecked or run.method not in run_methods():
             continue
         satellites = list(Satellite.objects.filter(name__in=run.satellites))
-        arc = Arc(satellites, run.start, run.end, run_methods()[run.method])
+        arc = Arc(
+            satellites,
+            run.start,
+            run.end,
+            run_methods()[run.method],
+            margin_hours=run.settings.get("margin_hours", 0.0),
+        )
         used = picks_of(run)
         plan = plan_run(arc, {InputRole.ORBIT: used[InputRole.ORBIT]})
         # What its author chose to leave out, and what a recheck has already tried, is no news.

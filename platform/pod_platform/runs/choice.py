@@ -69,8 +69,8 @@ class _Chooser:
     """
 
     def __init__(self, arc: Arc) -> None:
-        self.arc = arc
-        self.wide: Span = (arc.start - MARGIN, arc.end + MARGIN + timedelta(days=arc.predicts))
+        self.arc, (first, last) = arc, arc.solved_span
+        self.wide: Span = (first - MARGIN, last + MARGIN + timedelta(days=arc.predicts))
         self.slots: list[Slot] = []
         self.keys = {key for satellite in arc.satellites for key in satellite.keys}
         near = Q(start__lte=self.wide[1], end__gte=self.wide[0])
@@ -100,9 +100,9 @@ class _Chooser:
 
     def choose_for_solving(self) -> None:
         """Add the slots for observations, reference orbits and one agency's GNSS products."""
-        span = self.arc.span
+        span = self.arc.solved_span
         for satellite in self.arc.satellites:
-            self._fill("observations", self._covering(span), satellite, expected=True)
+            self._fill("observations", self._covering(span), satellite, expected=True, span=span)
             if not self.arc.calibrates:
                 self._fill_references(satellite)
         centres = self.centres()
@@ -141,9 +141,11 @@ class _Chooser:
 
             def rule(found: list[Product], best: list[Product] = best) -> list[Product]:
                 ranked = sorted(found, key=lambda p: (p.own, bool(p.agency), -p.pk))
-                return best or cover(ranked, arc.span)
+                return best or cover(ranked, arc.solved_span)
 
-            given = self._fill("orbit", rule, satellite, InputRole.ORBIT, expected=True)
+            given = self._fill(
+                "orbit", rule, satellite, InputRole.ORBIT, expected=True, span=arc.solved_span
+            )
             self._set_aside(picks.get(InputRole.ORBIT, given))
             if arc.predicts:
                 self._fill_next_day(satellite)
@@ -190,7 +192,8 @@ class _Chooser:
 
     def choose_for_all(self) -> None:
         """Add the slots that every method has: checks, attitude, stations and Earth models."""
-        covering = self._covering(self.arc.span)
+        solved = self.arc.solved_span
+        covering = self._covering(solved)
         checked = not (self.arc.calibrates or self.arc.predicts)
         ranging = checked and self._fill("ranging", self._of_each_instrument)
         for satellite in self.arc.satellites:
@@ -199,7 +202,7 @@ class _Chooser:
             for category in OF_THE_SPACECRAFT:
                 dated = _each_start_once if category == "thrusters" else covering
                 rule = _first if category in UNDATED else dated
-                self._fill(category, rule, satellite, expected=category == "attitude")
+                self._fill(category, rule, satellite, expected=category == "attitude", span=solved)
         if self.arc.solves and not all(s.chosen for s in self.slots if s.category == "attitude"):
             # The nominal attitude points at the partner, which its observations locate.
             for partner in self._partners():

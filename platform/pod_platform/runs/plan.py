@@ -52,6 +52,8 @@ class Arc:
     """Whose GPS products to use; empty for whichever covers the arc best."""
     product_class: str = ""
     """Empty for the best one that covers the arc."""
+    margin_hours: float = 0.0
+    """The setting of that name: so much more is solved on either side."""
 
     def __post_init__(self) -> None:
         method, count = self.method, len(self.satellites)
@@ -77,6 +79,12 @@ class Arc:
     @property
     def span(self) -> Span:
         return self.start, self.end
+
+    @property
+    def solved_span(self) -> Span:
+        """The span with its margins."""
+        margin = timedelta(hours=self.margin_hours)
+        return self.start - margin, self.end + margin
 
     @property
     def solves(self) -> bool:

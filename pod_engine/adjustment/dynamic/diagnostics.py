@@ -94,16 +94,16 @@ def _relaxation_diagnostic(
     return Diagnostic.caution("constraints-relaxed", text, causes)
 
 
-def gap_diagnostics(name: str, observed_gps: Times) -> list[Diagnostic]:
+def gap_diagnostics(
+    name: str, observed_gps: Times, bridge_s: float = LONGEST_BRIDGE_S
+) -> list[Diagnostic]:
     """Return a caution if the observed epochs have gaps of over five minutes."""
     gaps_s = np.diff(observed_gps) / SECOND
     notable = gaps_s > max(_REPORTED_GAP_S, 1.5 * typical_step_s(observed_gps))
     if not notable.any():
         return []
     longest = int(np.argmax(gaps_s))
-    limit = (
-        f", up to {LONGEST_BRIDGE_S / 3600:g} hours" if gaps_s[longest] > LONGEST_BRIDGE_S else ""
-    )
+    limit = f", up to {bridge_s / 3600:g} hours" if gaps_s[longest] > bridge_s else ""
     return [
         Diagnostic.caution(
             "gap-bridged",

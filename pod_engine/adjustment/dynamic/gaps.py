@@ -62,7 +62,9 @@ class ThrustWindow:
         return replace(self, sigma=Sigma(free_m_s2, _HELD_M_S2))
 
 
-def thrust_windows(observed_s: Floats, declared_s: Floats) -> tuple[ThrustWindow, ...]:
+def thrust_windows(
+    observed_s: Floats, declared_s: Floats, bridge_s: float = LONGEST_BRIDGE_S
+) -> tuple[ThrustWindow, ...]:
     """Return a held window for each bridged gap, and a free one for each burn declared in a gap.
 
     `declared_s` has a row of start and end for each declared burn.
@@ -71,7 +73,7 @@ def thrust_windows(observed_s: Floats, declared_s: Floats) -> tuple[ThrustWindow
     if len(steps_s) == 0:
         return ()
     shortest_s = max(_SHORTEST_GAP_S, 2.5 * float(np.median(steps_s)))
-    before = np.flatnonzero((steps_s > shortest_s) & (steps_s <= LONGEST_BRIDGE_S))
+    before = np.flatnonzero((steps_s > shortest_s) & (steps_s <= bridge_s))
     gaps = [_held(GAP_THRUST, observed_s[row], observed_s[row + 1]) for row in before]
     burns: list[ThrustWindow] = []
     for start_s, end_s in sorted(declared_s.tolist()):

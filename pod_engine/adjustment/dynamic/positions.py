@@ -134,7 +134,7 @@ class PositionFit:
                 )
             )
         groups += thrust.accelerations(self.unknowns, forced, self._priors)
-        spanned = spanned_instants(forced.grid, arc.elapsed_s)
+        spanned = spanned_instants(forced.grid, arc.elapsed_s, arc.longest_bridge_s)
         self.orbit = DynamicOrbit(self.unknowns, forced, spanned, groups, pulses)
         # A constant error along the track is an error of time, which no dynamics can show.
         self.offset_columns = self.unknowns.add(1, np.array([_OFFSET_M, 1e-6, _OFFSET_M]))[0]
@@ -230,7 +230,11 @@ def fit_positions(
 ) -> PositionFit:
     """Return the adapted fit to an arc's positions, or raise InputError if none converges."""
     declared_s = seconds_since(arc.declared_burns_gps, arc.approximate.grid.origin)
-    windows = thrust_windows(arc.elapsed_s, declared_s) if settings.find_burns else ()
+    windows = (
+        thrust_windows(arc.elapsed_s, declared_s, arc.longest_bridge_s)
+        if settings.find_burns
+        else ()
+    )
     if (best := adapted_fit(_PositionFitter(arc, model, settings), [Thrust(windows)])) is None:
         raise undetermined(arc.name)
     return best.fit

@@ -146,6 +146,10 @@ def lateness_s(probe: PhaseProbe, stretch: Integers) -> Lateness | None:
     nodes_s, sigma_s = nodes_s[known], sigma_s[known]
     weight = sigma_s**-2
     allowed_s = np.maximum(_SIGMAS * sigma_s, 3 * SMALLEST_S)
+    # One pass with an unseen slip moves one hour's node. Tags that drift move several, and tags
+    # that jump make stretches.
+    if not stretch.any() and (beyond := np.abs(nodes_s) > allowed_s).sum() == 1:
+        allowed_s[beyond] *= 2
     if (np.abs(nodes_s) <= allowed_s).all() and (
         abs(nodes_s @ weight) <= max(SMALLEST_S * weight.sum(), 3 * weight.sum() ** 0.5)
     ):

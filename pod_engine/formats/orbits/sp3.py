@@ -204,6 +204,11 @@ def write_sp3(
     if not orbits or not all(re.fullmatch(r"[A-Z]\d\d", orbit.satellite) for orbit in orbits):
         raise ValueError("SP3 needs at least one orbit, each with an id such as L10")
     time = np.unique(np.concatenate([orbit.time_gps for orbit in orbits]))
+    if len(orbits) == 1 and orbits[0].point_covariance_si() is not None:
+        # Orekit counts only the epochs that have a position, and refuses any other total.
+        solved = np.isfinite(orbits[0].position_m[:, 0])
+        if solved.any():
+            orbits, time = [orbits[0].take(solved)], time[solved]
     with_velocity = all(orbit.velocity_m_s is not None for orbit in orbits)
     parts: list[AnyArray | bytes] = [b"*  ", fields.date(time, 8)]
     for orbit in orbits:

@@ -35,7 +35,7 @@ def read_ep_records(source: Source, rows: Integers) -> Floats:
         (int(start), int(start) + width) for start, width in zip(_STARTS, _WIDTHS, strict=True)
     ]
     values = source.lines.columns(rows, places)
-    source.lines.require(rows, ~np.isinf(values).any(axis=1), "SP3 EP record")
+    source.lines.require(rows, np.isinf(values).sum(axis=1) == 0, "SP3 EP record")
     values = np.nan_to_num(values)
     sigma, correlation = values[:, :4] * _UNITS, np.tile(np.eye(4), (len(rows), 1, 1))
     correlation[:, *_PAIRS] = correlation[:, *_PAIRS[::-1]] = (values[:, 4:] / _ONE).clip(-1, 1)

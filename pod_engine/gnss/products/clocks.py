@@ -55,7 +55,10 @@ class ClockSource(Protocol):
 
 
 class TabulatedClocks:
-    """Clocks from any number of clock or orbit files. The latest file that has begun is used."""
+    """Clocks from any number of clock or orbit files.
+
+    Of the files that have a transmitter, the latest that has begun is used.
+    """
 
     def __init__(self, products: Sequence[ClockProduct]) -> None:
         ordered = sorted(products, key=lambda product: product.time_gps[0])
@@ -68,9 +71,9 @@ class TabulatedClocks:
         for index, table in enumerate(self._tables):
             elapsed_s = seconds_since(time_gps, table.origin)
             covered = (elapsed_s >= -REACH_S) & (elapsed_s <= table.end_s)
-            rows = np.flatnonzero(
-                covered & (transmitter >= 1) & (transmitter <= table.offset_m.shape[1])
-            )
+            covered &= (transmitter >= 1) & (transmitter <= len(table.has_clock))
+            rows = np.flatnonzero(covered)
+            rows = rows[table.has_clock[transmitter[rows] - 1] | np.isnan(offset_m[rows])]
             offset_m[rows], since_s[rows], interval_s[rows] = table.at(
                 transmitter[rows], elapsed_s[rows]
             )
@@ -83,6 +86,7 @@ class _Table:
         self.origin = product.time_gps[0]
         self.sample_s = seconds_since(product.time_gps, self.origin)
         self.offset_m = product.offset_s * SPEED_OF_LIGHT_M_S
+        self.has_clock = np.asarray(np.isfinite(self.offset_m).any(axis=0))
         self.step_s = typical_step_s(product.time_gps)
         self.diffusion_m2_s = clock_diffusion_m2_s(self.offset_m, self.step_s)
         self.end_s = self.sample_s[-1] + REACH_S

@@ -11,14 +11,13 @@ empirical accelerations.
 
 import numpy as np
 
-from pod_engine.adjustment.dynamic.positions import PositionFit
 from pod_engine.adjustment.parameters.drag import VARIATION, VARIATION_MEMORY_S
 from pod_engine.arcs.dynamic_orbit import axis_patterns
 from pod_engine.arrays import Floats, Integers, norm
 from pod_engine.dynamics.trajectory import Trajectory
 from pod_engine.dynamics.variational import responses
 from pod_engine.earth.time import DAY_S
-from pod_engine.estimation.equations import NO_COLUMN, Columns, Equations
+from pod_engine.methods.prediction.start import Start
 
 _SEGMENT_S = 600.0
 # In a day, as a share of the drag. The model's 15 % build up in ten days; a storm's in one.
@@ -28,7 +27,7 @@ _BURN_ERROR = 0.03  # of a calibrated thruster's size and direction
 
 
 def predicted_covariance(
-    fit: PositionFit,
+    start: Start,
     orbit: Trajectory,
     patterns: dict[str, Floats],
     drag_scale: float,
@@ -48,19 +47,17 @@ def predicted_covariance(
     # The state, the fitted factors, a burn's error, and the accelerations of a segment.
     size, burn = 6 + len(names) + 6, slice(-6, -3)
     covariance = np.zeros((size, size))
-    covariance[:-6, :-6] = _at_the_end(fit, list(patterns))
+    covariance[:-6, :-6] = start.covariance
 
     memory, noise = np.ones(size), np.zeros(size)
-    # Some quiet hours do not promise that the force model's errors stay below their usual size.
-    sigmas = fit.components.accelerations.values()
     memory[-3:] = 0.0
-    noise[-3:] = [(s.value if s.kept else max(s.value, s.expected)) ** 2 for s in sigmas]
+    noise[-3:] = np.square(start.acceleration_sigmas_m_s2)
     if VARIATION in names:
         mean, varying = 6 + names.index("drag_scale"), 6 + names.index(VARIATION)
         walk = _DRAG_WALK["forecast" if forecast else "measured"] * drag_scale
         noise[mean] = walk**2 * _SEGMENT_S / DAY_S
         memory[varying] = np.exp(-_SEGMENT_S / VARIATION_MEMORY_S)
-        noise[varying] = fit.components.drag.value**2 * (1 - memory[varying] ** 2)
+        noise[varying] = start.drag_variation**2 * (1 - memory[varying] ** 2)
 
     steps = round(_SEGMENT_S / grid.step_s)
     burned_m_s, axes = np.pad(norm(burns_m_s), 1), axis_patterns(orbit)
@@ -86,29 +83,3 @@ def predicted_covariance(
     segments = np.minimum(instants // steps, len(at_ends) - 1)
     unseen = np.diag([_UNSEEN_M**2] * 3 + [0.0] * 3)
     return np.asarray(partials @ at_starts[segments] @ partials.transpose(0, 2, 1) + unseen)
-
-
-def _at_the_end(fit: PositionFit, names: list[str]) -> Floats:
-    """Return the covariance of the last state and of the named accelerations' last factors."""
-    columns, partials = fit.orbit.state_partials(fit.orbit.grid.count - 2)
-    columns, partials = columns[columns != NO_COLUMN], partials[:, columns != NO_COLUMN]
-    groups = {group.name: group for group in fit.orbit.accelerations}
-    factors = np.concatenate([columns[:0], *(groups[name].columns[-1] for name in names)])
-    wanted = np.vstack([partials, factors[:, None] == columns])
-    return np.asarray(wanted @ _covariance(fit, columns) @ wanted.T)
-
-
-def _covariance(fit: PositionFit, columns: Columns) -> Floats:
-    """Return the full covariance matrix of some of the fit's unknowns.
-
-    The solver gives only the variance of a row, and that of a sum of two unknowns gives their
-    covariance.
-    """
-    sigma = np.sqrt(fit.solve(variances=True).variances[columns])
-    pairs = np.indices((len(columns), len(columns))).reshape(2, -1).T
-    pairs = pairs[pairs[:, 0] < pairs[:, 1]]
-    last_s = np.full(len(pairs), fit.arc.elapsed_s[-1])
-    sums = Equations(last_s, columns[pairs], 1 / sigma[pairs], 0 * last_s, 0 * last_s)
-    correlation = np.eye(len(columns))
-    correlation[*pairs.T] = correlation[*pairs.T[::-1]] = fit.solve(sums).row_variances[0] / 2 - 1
-    return np.asarray(correlation * np.outer(sigma, sigma))

@@ -22,13 +22,13 @@ from pod_engine.earth.time import (
     add_seconds,
     format_time,
     seconds_since,
-    typical_step_s,
 )
 from pod_engine.errors import InputError
 from pod_engine.methods.position_fit import bounded_orbit, fit_findings, fit_one
 from pod_engine.methods.prediction.covariance import predicted_covariance
 from pod_engine.methods.prediction.end_tests import end_diagnostics, late_thrust_separation_m
 from pod_engine.methods.prediction.planned_burns import PlannedBurns, PlannedThrust, parse_burn
+from pod_engine.methods.prediction.start import Start, start_from_fit, start_from_state
 from pod_engine.result import Findings
 from pod_engine.settings import setting
 from pod_engine.spacecraft.pointing import law_attitude
@@ -36,6 +36,7 @@ from pod_engine.spacecraft.pointing import law_attitude
 LOWEST_M = 120e3  # the usual entry interface; the air is no longer a free-molecular flow
 _AFTER_A_BURN_S = 120.0
 _REVOLUTION_S = 5400.0
+_COVERED_S, _SPARSE_FACTOR = 600.0, 6
 _COVERAGE_SIGMAS = 3.0  # two would do for a Gaussian error, but that of the drag has long tails
 
 
@@ -43,7 +44,12 @@ class PredictionSettings(PositionFitSettings):
     """Settings of a prediction."""
 
     fit_hours: float = setting(
-        12.0, "So much of the orbit's end is fitted", unit="h", advanced=False, ge=0.5, le=168
+        12.0,
+        "So much of the orbit's end is fitted; six times as much if it is mostly gaps",
+        unit="h",
+        advanced=False,
+        ge=0.5,
+        le=168,
     )
     planned_burns: PlannedBurns = setting(
         (),
@@ -63,11 +69,15 @@ class PredictionSettings(PositionFitSettings):
 
 def predict(inputs: PositionInputs, hours: float, settings: PredictionSettings) -> Solution:
     """Return the one satellite's orbit for `hours` from its last position, with its error bound."""
-    fit, findings = _fit_the_end(inputs, settings)
-    arc = fit.arc
-    every = _steps_per_output(hours, settings, arc.output_gps)
+    fit = None
+    if single := start_from_state(inputs, settings.dynamics):
+        start, findings = single[0], Findings(diagnostics=[single[1]])
+    else:
+        fit, findings = _fit_the_end(inputs, settings)
+        start = start_from_fit(fit)
+    name, every = start.spacecraft.name, _steps_per_output(hours, settings, start.step_s)
     instants = np.arange(int(np.ceil(hours * 3600 / GRID_STEP_S / every - 1e-9)) + 1) * every
-    grid = Grid(arc.time_gps[-1], GRID_STEP_S, int(instants[-1]) + 1 + STENCIL)
+    grid = Grid(start.time_gps, GRID_STEP_S, int(instants[-1]) + 1 + STENCIL)
     burns = [parse_burn(text) for text in settings.planned_burns]
     findings.diagnostics += [
         Diagnostic.caution(
@@ -82,13 +92,12 @@ def predict(inputs: PositionInputs, hours: float, settings: PredictionSettings) 
             ForceModel(grid.time_gps, inputs.earth, settings.forces),
             PlannedThrust(burns, grid),
         )
-        forces = _Forces(fit, model)
-        start = fit.orbit.trajectory(fit.estimate.values).at(grid.time_gps[:1])
+        forces = _Forces(start, model)
         position_m, velocity_m_s = propagate(
             GRID_STEP_S,
             grid.count,
-            start[0][0],
-            start[1][0],
+            start.state[:3],
+            start.state[3:],
             forces,
             kicks=thrust if burns else None,
             lowest_m=LOWEST_M,
@@ -96,7 +105,7 @@ def predict(inputs: PositionInputs, hours: float, settings: PredictionSettings) 
     count = len(position_m)
     if count <= instants[-1]:
         decay = (
-            f"{arc.name} sinks below {LOWEST_M / 1e3:.0f} km at {format_time(grid.time_gps[count])}"
+            f"{name} sinks below {LOWEST_M / 1e3:.0f} km at {format_time(grid.time_gps[count])}"
             f", after {count * GRID_STEP_S / 3600:.1f} hours, and re-enters."
         )
         if count <= max(every, 4):
@@ -122,9 +131,9 @@ def predict(inputs: PositionInputs, hours: float, settings: PredictionSettings) 
             )
         )
     with inputs.progress.stage("Covariance", 0.75):
-        patterns = {name: pattern[:count] for name, pattern in forces.patterns.items()}
+        patterns = {force: pattern[:count] for force, pattern in forces.patterns.items()}
         covariance = predicted_covariance(
-            fit,
+            start,
             orbit,
             patterns,
             forces.drag_scale,
@@ -132,14 +141,14 @@ def predict(inputs: PositionInputs, hours: float, settings: PredictionSettings) 
             forecast,
             instants,
         )
-    written = _written(fit, orbit, model.at(instants), instants, covariance)
+    written = _written(start, orbit, model.at(instants), instants, covariance)
     formal_m = _COVERAGE_SIGMAS * written.columns["sigma_3d_m"]
-    bound_m = np.hypot(formal_m, late_thrust_separation_m(fit, orbit, instants))
+    bound_m = np.hypot(formal_m, late_thrust_separation_m(fit, orbit, instants) if fit else 0.0)
     written = replace(written, columns=written.columns | {ERROR_BOUND: bound_m})
     findings.diagnostics.append(
         Diagnostic.note(
             "prediction-error",
-            f"The error bound of {arc.name} grows to {written.columns[ERROR_BOUND][-1]:,.1f} m. "
+            f"The error bound of {name} grows to {written.columns[ERROR_BOUND][-1]:,.1f} m. "
             "A prediction's verdict says whether that figure can be believed, not that it is "
             "small.",
         )
@@ -152,7 +161,7 @@ def _fit_the_end(
 ) -> tuple[PositionFit, Findings]:
     """Fit the last hours. A burn in them cuts the fit short: its thrust would spoil the forces."""
     (given,), end = inputs.satellites, inputs.end
-    name, start = given.spacecraft.name, end - round(settings.fit_hours * 3600) * SECOND
+    name, start = given.spacecraft.name, _fit_start(given.orbit.time_gps, end, settings.fit_hours)
     burn_ends_gps = given.declared_burns_gps[:, 1]
     diagnostics: list[Diagnostic] = []
     while True:
@@ -191,28 +200,28 @@ def _fit_the_end(
     return fit, findings
 
 
-def _steps_per_output(hours: float, settings: PredictionSettings, given_gps: Times) -> int:
-    given_s = max(min(typical_step_s(given_gps), 60.0), 60.0 * (hours * 3600 > 3 * DAY_S))
+def _fit_start(given_gps: Times, end: np.datetime64, fit_hours: float) -> np.datetime64:
+    """Return the start of the last `fit_hours`, or an earlier one if they are mostly gaps.
+
+    Minutes of positions give a height and no drag, so that takes several such stretches.
+    """
+    age_s = -seconds_since(given_gps, end)
+    span_s = fit_hours * 3600
+    covered_s = _COVERED_S * len(np.unique(age_s[(age_s >= 0) & (age_s <= span_s)] // _COVERED_S))
+    return end - round(span_s * (_SPARSE_FACTOR if covered_s < span_s / 4 else 1)) * SECOND
+
+
+def _steps_per_output(hours: float, settings: PredictionSettings, step_s: float) -> int:
+    given_s = max(min(step_s, 60.0), 60.0 * (hours * 3600 > 3 * DAY_S))
     return int(np.ceil((settings.output_step_s or given_s) / GRID_STEP_S - 1e-3))
 
 
 class _Forces:
     """The force model with the fit's last factors. It keeps what it computed last."""
 
-    def __init__(self, fit: PositionFit, model: ForceModel) -> None:
-        self._spacecraft, self._model, count = fit.arc.spacecraft, model, len(model.time_gps)
-        lasting = (
-            "drag_scale",
-            VARIATION,
-            "radiation_scale",
-            "once_per_revolution",
-            USER_PARAMETERS,
-        )
-        self._factors = {
-            group.name: np.tile(fit.estimate.values[group.columns[-1]], (count, 1))
-            for group in fit.orbit.accelerations
-            if group.name in lasting
-        }
+    def __init__(self, start: Start, model: ForceModel) -> None:
+        self._spacecraft, self._model, count = start.spacecraft, model, len(model.time_gps)
+        self._factors = {name: np.tile(f, (count, 1)) for name, f in start.factors.items()}
         self.drag_scale = 1.0
         if VARIATION in self._factors:
             ahead_s = seconds_since(model.time_gps, model.time_gps[0])
@@ -247,7 +256,7 @@ class _Forces:
 
 
 def _written(
-    fit: PositionFit, orbit: Trajectory, model: ForceModel, instants: Integers, covariance: Floats
+    start: Start, orbit: Trajectory, model: ForceModel, instants: Integers, covariance: Floats
 ) -> Orbit:
     """Return the predicted orbit in the terrestrial frame, with its formal errors and covariance as
     columns.
@@ -262,5 +271,5 @@ def _written(
     columns |= covariance_columns(model.rotation.covariance_to_terrestrial(covariance))
     position_m, velocity_m_s = model.rotation.state_to_terrestrial(*states)
     return Orbit(
-        fit.arc.name, model.time_gps, position_m, velocity_m_s, None, fit.arc.frame, columns
+        start.spacecraft.name, model.time_gps, position_m, velocity_m_s, None, start.frame, columns
     )

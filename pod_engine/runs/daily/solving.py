@@ -18,10 +18,12 @@ from pod_engine.runs.arguments import Instant, Paths, as_instant, as_paths
 from pod_engine.runs.daily import index
 from pod_engine.runs.daily.day import Task, done_earlier, solve_day
 from pod_engine.runs.daily.index import Entry, Span
+from pod_engine.runs.daily.overlaps import overlap_table
 from pod_engine.runs.daily.worker_pool import WorkerPool
 from pod_engine.runs.exports import check_exports
 from pod_engine.runs.output import check_writable, write_files
 from pod_engine.runs.registry import find_method, parse_settings
+from pod_engine.runs.series_files import labelled_csv
 from pod_engine.spacecraft.catalogue import Spacecraft
 from pod_engine.spacecraft.fleet import Fleet
 
@@ -62,7 +64,8 @@ def solve_daily(
     `prepare`.
     """
     chosen, folder, say = find_method(method), Path(out), progress or (lambda *_: None)
-    parse_settings(chosen.settings, settings)
+    margin_hours = getattr(parse_settings(chosen.settings, settings), "margin_hours", 0.0)
+    reach = np.array([-1, 1]) * np.timedelta64(round(margin_hours * 3600), "s")
     names = [satellites] if isinstance(satellites, str) else list(satellites)
     asked = method, names, dict(settings or {}), tuple(spacecraft), check_exports(exports)
     limits = as_instant(start, "The start"), as_instant(end, "The end")
@@ -84,7 +87,13 @@ def solve_daily(
             )
         index.save_index(folder, entries.values())
         tasks = [
-            Task(folder / day, arc, index.needed(inputs, arc), _references(known, arc), *asked)
+            Task(
+                folder / day,
+                arc,
+                index.needed(inputs, tuple(reach + arc)),
+                _references(known, arc),
+                *asked,
+            )
             for day, arc in arcs.items()
         ]
         days = {task.folder.name: day for task in tasks if (day := done_earlier(task))}
@@ -101,6 +110,10 @@ def solve_daily(
         "history.html": history_html(method, every, unreadable + notes),
         "history.csv": history_csv(every),
     }
+    if margin_hours and (overlaps := overlap_table(folder, every, spacecraft)):
+        pages["overlaps.csv"] = labelled_csv(overlaps, any(day.simulated for day in every))
+        rms_mm = 1e3 * np.sqrt(np.mean(overlaps["3d_m"] ** 2))
+        notes = [*notes, f"The arcs' overlaps differ by {rms_mm:.1f} mm 3D RMS; see overlaps.csv."]
     return Days(every, unreadable, notes, write_files(pages, folder))
 
 
@@ -116,7 +129,7 @@ def _inputs_alone(
 
     def is_output(path: Path) -> bool:
         in_a_day = path.parent.parent == out and (path.parent / "summary.json").exists()
-        return in_a_day or (path.parent == out and path.stem == "history")
+        return in_a_day or (path.parent == out and path.stem in ("history", "overlaps"))
 
     return {
         path: named

@@ -1,7 +1,8 @@
 """Real GPS and Galileo signals, to check the conventions that a simulator would share."""
 
+import gzip
+from copy import copy
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 import pytest
@@ -9,12 +10,11 @@ import pytest
 from pod_engine.adjustment.ambiguities.fixing import fix_single_receivers
 from pod_engine.adjustment.ambiguities.passes import single_receiver_passes
 from pod_engine.constellations import GALILEO, GPS, NUMBERS_EACH
-from pod_engine.estimation.integer_fixing import FixingSettings, fix_wide_lanes
+from pod_engine.estimation.integer_fixing import FixingSettings
 from pod_engine.formats.files import Files
 from pod_engine.formats.reader import read_paths
 from pod_engine.gnss.antennas import transmitter_entries
 from pod_engine.gnss.products.selection import select_products
-from pod_engine.gnss.signals.combinations import COMBINATIONS, MODES
 from tests.diagnostics import diagnosed
 from tests.engine.gnss.ground import fit_station
 
@@ -35,6 +35,27 @@ class Station:
         later = transmitter_entries(read_paths(list(data.glob("antex/igs20*")))[0].content)
         antennas = self.as_given.antennas | {number: later[number] for number in GPS_III}
         self.gnss = replace(self.as_given, antennas=antennas)
+
+    def with_galileo_offsets(self, data):
+        """Each Galileo satellite gets its own offsets, from a SINEX file of ESA."""
+        lines = gzip.decompress(next(data.glob("antex/ESA0*")).read_bytes()).decode().splitlines()
+        rows = [line.split() for line in lines if line.startswith((" E1", " E2"))]
+        numbers = {row[0]: int(row[1]) for row in rows if row[-1].startswith("GALILEO")}
+        antennas = dict(self.gnss.antennas)
+        (model, *_) = antennas[GALILEO.number_offset + 1]
+        for row in (row for row in rows if row[0] in numbers and row[1] == "1" and row[5] == "5"):
+            offsets = {"E01": row[2:5], "E05": row[6:9]}
+            patterns = {
+                band: replace(model.patterns[band], offset_m=np.roll(np.array(zxy, float), -1))
+                for band, zxy in offsets.items()
+            }
+            entry = replace(
+                model, patterns={**model.patterns, **patterns}, valid_from=None, valid_until=None
+            )
+            antennas[GALILEO.number_offset + numbers[row[0]]] = [entry]
+        changed = copy(self)
+        changed.gnss = replace(self.gnss, antennas=antennas)
+        return changed
 
     def fixed(self, **biases):
         """The long passes' columns, and the warnings."""
@@ -75,26 +96,16 @@ def test_cnes_fixes_gps_and_no_galileo_pass_with_antennas_that_are_not_its_own(c
     assert any("do not make the narrow lanes integers for Galileo" in text for text in warnings)
 
 
-def test_galileos_narrow_lanes_are_whole_apart_from_each_satellites_antenna(cnes):
+def test_galileo_is_fixed_with_each_satellites_own_antenna(cnes, data):
     """CNES used each satellite's own calibration. The ANTEX of 2017 has one for all."""
-    _, fit = fit_station(cnes.files, cnes.gnss, cnes.marker_m)
-    named, _ = single_receiver_passes(fit.receivers, cnes.gnss.biases)
-    passes, wide = named.passes, fix_wide_lanes(named.passes, FixingSettings())
-    ambiguity_m = passes.offset_m + fit.estimate.values[passes.columns[:, 0]]
-    cycles = (ambiguity_m - passes.wide_lane_share_m * wide.integer) / passes.narrow_lane_m
-    on_e5a = np.array([row.name == "Galileo E1/E5a" for row in COMBINATIONS])
-    rows = on_e5a[named.signals // MODES**2] & (passes.end_s - passes.start_s > LONG_S)
-    apart = np.array(
-        [
-            cycles[one] - cycles[other]
-            for one, other in combinations(np.flatnonzero(rows), 2)
-            if named.transmitter[one] == named.transmitter[other]
-        ]
-    )
-    whole = np.abs(apart - apart.round()) < FixingSettings().narrow_lane_cycles
-    print(f"{whole.sum()} of {len(whole)} pairs of passes")
-    assert len(whole) >= 10
-    assert whole.mean() >= 0.9  # chance gives 0.3
+    passes, _ = cnes.with_galileo_offsets(data).fixed()
+    assert shares(passes, GALILEO)[1] >= 0.8
+    assert shares(passes, GPS)[1] >= 0.9
+
+
+def test_galileos_wrong_antennas_do_not_cost_gps_its_fixes(wuhan, data):
+    assert shares(wuhan.with_galileo_offsets(data).fixed()[0], GPS)[1] >= 0.8
+    assert shares(wuhan.fixed()[0], GPS)[1] >= 0.8
 
 
 def test_cnes_biases_of_the_other_sign_fix_nothing(cnes):
