@@ -23,6 +23,7 @@ from pod_engine.formats.text.labelled_header import printable
 _COVARIANCE_STEP_S = 60.0
 _FEWEST_FOR_A_VELOCITY = 5  # at 10 s, fewer positions give it to worse than 0.1 mm/s
 _POINTS = 10
+_DEGREE = 7  # Orekit takes the velocities too, and a higher one then swings at a segment's ends
 
 
 def write_oem(
@@ -156,7 +157,7 @@ def _metadata(name: str, object_id: str, frame: str, epochs: AnyArray) -> bytes:
         "STOP_TIME": epochs[-1].tobytes().decode(),
     }
     if len(epochs) > 1:
-        degree = min(_POINTS, len(epochs)) - 1
+        degree = min(_DEGREE, len(epochs) - 1)
         said |= {"INTERPOLATION": "LAGRANGE", "INTERPOLATION_DEGREE": str(degree)}
     lines = [f"{key} = {value}" for key, value in said.items()]
     return "\n".join(["", "META_START", *lines, "META_STOP", "", ""]).encode()

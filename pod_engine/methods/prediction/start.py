@@ -82,8 +82,11 @@ def start_from_state(
     if len(rows) == 0:
         return None
     time_gps = orbit.time_gps[rows[-1]]
-    rotation = earth_rotation(np.repeat(time_gps, 6), inputs.earth.orientation)
-    to_celestial = np.hstack(rotation.state_to_celestial(np.eye(6)[:, :3], np.eye(6)[:, 3:])).T
+    # The change of frame is affine, so steps of one unit give its matrix.
+    states = np.r_[orbit.position_m[rows[-1]], orbit.velocity_m_s[rows[-1]]] + np.eye(7, 6, -1)
+    rotation = earth_rotation(np.repeat(time_gps, 7), inputs.earth.orientation)
+    celestial = np.hstack(rotation.state_to_celestial(states[:, :3], states[:, 3:]))
+    to_celestial = (celestial[1:] - celestial[0]).T
     stated = orbit.covariance_si()
     if stated is not None and np.isfinite(at_epoch := stated[1][stated[0] == time_gps]).any():
         state_si, source = at_epoch[0], "its file's"
@@ -97,7 +100,7 @@ def start_from_state(
         orbit.frame,
         time_gps,
         6 * GRID_STEP_S,
-        to_celestial @ np.r_[orbit.position_m[rows[-1]], orbit.velocity_m_s[rows[-1]]],
+        celestial[0],
         {factor: np.zeros(1) for factor in _UNFITTED_SIGMAS},
         covariance,
         [sigma.value for sigma in acceleration_sigmas(dynamics).values()],
