@@ -85,6 +85,7 @@ urlpatterns = [
     path("campaigns/", campaigns.campaigns, name="campaigns"),
     path("campaigns/new/", campaigns.new_campaign, name="new-campaign"),
     path("campaigns/<int:pk>/", campaigns.campaign, name="campaign"),
+    path("campaigns/<int:pk>/study/", campaigns.study_page, name="campaign-study"),
     path("campaigns/<int:pk>/edit/", campaigns.edit_campaign, name="edit-campaign"),
     path("campaigns/<int:pk>/redo/", campaigns.redo_campaign, name="redo-campaign"),
     path("campaigns/<int:pk>/operational/", campaigns.choose_operational, name="operate-campaign"),

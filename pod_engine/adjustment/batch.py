@@ -60,7 +60,8 @@ class Adjustment:
         self.ranges: list[Equations] = []
         self.probes: list[Equations] = []
         """Rows without weight, whose variances are wanted."""
-        self.antenna_columns: dict[str, int] = {}
+        self.antenna_columns: dict[tuple[str, str], int] = {}
+        """By satellite, which is empty for a shared offset, and by axis."""
         self.has_slow_errors = False
         """Without them the formal errors are too small, as they take all noise for white."""
         self.step_s = 0.0
@@ -136,12 +137,15 @@ class Adjustment:
                 )
                 receiver.extra_variance_m2 = errors.variance_m2[index]
 
-    def estimate_antenna_offset(self, sigma_m: Floats) -> None:
-        """Estimate one offset for all antennas: north, east and up, where `sigma_m` is not zero."""
+    def estimate_antenna_offset(self, sigma_m: Floats, satellite: str = "") -> None:
+        """Estimate an antenna offset: north, east and up, where `sigma_m` is not zero.
+
+        It is that of one `satellite`, or without a name one that all antennas share.
+        """
         for axis in np.flatnonzero(sigma_m):
             column = self.unknowns.add(1, sigma_m[axis])
-            self.antenna_columns[ANTENNA_AXES[axis]] = int(column[0])
-            for receiver in self.receivers:
+            self.antenna_columns[satellite, ANTENNA_AXES[axis]] = int(column[0])
+            for receiver in (r for r in self.receivers if satellite in ("", r.arc.name)):
                 modelled = receiver.arc.measurements.modelled
                 toward = antenna_directions(modelled.azimuth_deg, 90.0 - modelled.elevation_deg)
                 receiver.geometry = receiver.geometry.with_terms(

@@ -60,6 +60,13 @@ Exports = Annotated[
         "series as CSV. Repeatable.",
     ),
 ]
+Satellites = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME", help="Repeatable. Default: all that have observations."),
+]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, max=256, help="Days at once. Default: one for each core.")
+]
 MethodName = Annotated[
     str,
     typer.Option(
@@ -110,10 +117,7 @@ def solve(
     paths: Inputs,
     out: OutFolder,
     method: MethodName = "reduced-dynamic",
-    satellite: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="Repeatable. Default: all that have observations."),
-    ] = None,
+    satellite: Satellites = None,
     reference: References = None,
     start: Start = None,
     end: End = None,
@@ -124,8 +128,10 @@ def solve(
     daily: Annotated[
         bool, typer.Option("--daily", help="Solve each GPS day into DIR/YYYY-MM-DD.")
     ] = False,
-    jobs: Annotated[
-        int | None, typer.Option(min=1, max=256, help="Days at once. Default: one for each core.")
+    jobs: Jobs = None,
+    preset: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="A paper's settings, such as luo. --set wins."),
     ] = None,
 ) -> None:
     """Solve and validate orbits. Writes SP3, CSV, summary.json and report.html."""
@@ -135,6 +141,11 @@ def solve(
     from pod_engine.runs.exports import check_exports
 
     settings, spacecraft = read_configuration(config, assignments or ())
+    if preset is not None:
+        from pod_engine.runs.presets import laid_over
+        from pod_engine.runs.registry import find_method
+
+        settings = laid_over(find_method(method).preset(preset), settings)
     exports = check_exports(export or ())
     output.check_writable(out)
     asked: dict[str, Any] = {
@@ -154,6 +165,29 @@ def solve(
     print_result(result, written)
     print_stale(out, written)
     _end(result.quality.verdict, strict)
+
+
+@app.command()
+def study(
+    paper: Annotated[str, typer.Argument(help="yang, luo, kang, jin or zhong.")],
+    paths: Inputs,
+    out: OutFolder,
+    reference: References = None,
+    satellite: Satellites = None,
+    start: Start = None,
+    end: End = None,
+    assignments: Assignments = None,
+    config: Configuration = None,
+    jobs: Jobs = None,
+) -> None:
+    """Run a paper's cases on the days given. Writes study.html and tables/*.csv."""
+    from pod_engine.cli.configuration import read_configuration
+    from pod_engine.cli.study import run_study
+
+    settings, spacecraft = read_configuration(config, assignments or ())
+    asked: dict[str, Any] = {"satellites": satellite or (), "references": reference or ()}
+    asked |= {"start": start, "end": end, "settings": settings, "spacecraft": spacecraft}
+    raise typer.Exit(run_study(paper, paths, out, **asked, jobs=jobs))
 
 
 @app.command()

@@ -15,7 +15,7 @@ _FOR_THE_WORKERS_LIFE = ExitStack()
 
 def solve_days(*arguments: Any, strict: bool, **options: Any) -> int:
     """Run `solve --daily`, print its table, and return the exit status of the worst day."""
-    outcome = solve_daily(*arguments, **options, progress=ProgressBar(), prepare=_prepare_worker)
+    outcome = solve_daily(*arguments, **options, progress=ProgressBar(), prepare=prepare_worker)
     days = outcome.days
     print("\nSIMULATED data" if any(day.simulated for day in days) else "")
     print_table(*history_table(days), left_aligned=3)
@@ -39,7 +39,8 @@ def solve_days(*arguments: Any, strict: bool, **options: Any) -> int:
     return 3 if strict and any(day.verdict in ("doubtful", "bad") for day in days) else 0
 
 
-def _prepare_worker() -> None:
+def prepare_worker() -> None:
+    """Set a worker process up as the command itself is."""
     gc.freeze()
     gc.set_threshold(1_000_000)  # a worker collects between days
     _FOR_THE_WORKERS_LIFE.enter_context(

@@ -1,6 +1,7 @@
 """The settings as text: for the terminal, and as docs/settings.md (`make docs` writes it)."""
 
 import json
+from collections.abc import Iterator
 from typing import Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
@@ -22,6 +23,13 @@ _INTRODUCTION = """\
 Give a setting as `--set screening.mask_deg=10`, in the TOML file of `--config` (a dotted name's
 first part is its table), in the run form, or as nested JSON in the API. `podium settings --method
 NAME` prints one method's list. `make docs` writes this page from the engine's declarations.
+"""
+_PRESETS = """\
+## Presets
+
+`podium solve --method kinematic --preset luo` starts from a preset, named by its first word or in
+full. `--config` and `--set` are laid over it. The run form and the [studies](studies.md) use
+the same presets.
 """
 
 
@@ -61,7 +69,25 @@ def settings_page() -> str:
             methods = f"all but {', '.join(others)}" if len(others) < 3 else ", ".join(names)
             lines.append(f"| {' | '.join(cells)} | {methods} |")
         lines.append("")
-    return "\n".join(lines)
+    return "\n".join([*lines, *_preset_lines(), ""])
+
+
+def _preset_lines() -> list[str]:
+    """Return the section that lists what each preset sets."""
+    lines = [_PRESETS, "| Method | Preset | Settings |", "|---|---|---|"]
+    for method in METHODS.values():
+        for label, values in method.presets.items():
+            cells = ", ".join(f"`{name}={_text(value)}`" for name, value in _dotted(values))
+            lines.append(f"| `{method.name}` | {label} | {cells} |")
+    return lines
+
+
+def _dotted(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in values.items():
+        if isinstance(value, dict):
+            yield from _dotted(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
 
 
 def _text(value: Any) -> str:

@@ -66,9 +66,9 @@ def satellite_switch(satellites: Sequence[str]) -> str:
     return group if len(satellites) > 1 else ""
 
 
-def figure_grid(titles: Sequence[str]) -> str:
-    """All the figures of a page that has one section."""
-    cards = (_card(title, (), 0, place) for place, title in enumerate(titles))
+def figure_grid(titles: Sequence[str], section: int = 0) -> str:
+    """All the figures of one section of a page."""
+    cards = (_card(title, (), section, place) for place, title in enumerate(titles))
     return f'<div class="figures">{"".join(cards)}</div>'
 
 

@@ -18,7 +18,7 @@ from pod_engine.gnss.measurements import Measurements
 from pod_engine.gnss.observation_model import Modelled
 from pod_engine.gnss.rejections import Reason, reject
 from pod_engine.gnss.settings import ScreeningSettings, WeightSettings
-from pod_engine.gnss.signals.combinations import IS_DUAL, NARROW_LANE_M
+from pod_engine.gnss.signals.combinations import IS_DUAL, NARROW_LANE_M, WIDE_LANE_M
 from pod_engine.gnss.tracks import Tracks
 from pod_engine.gnss.transmitters import Transmitters
 
@@ -144,6 +144,10 @@ def _find_passes(
 
     flagged = tracked & tracks.lost_lock[rows]
     linked = tracked & ~flagged
+    if settings.slip_tests == "fixed" and IS_DUAL[tracks.combination[rows]].all():
+        data.slips["receiver flag"] = int(flagged.sum())
+        _find_passes_by_thresholds(data, rows, linked & ~realigned[epoch], settings)
+        return
     # With one frequency, the phase itself shows a slip far better than its mean with the code.
     single = ~IS_DUAL[tracks.combination[rows]]
     divergence_m = np.where(single, tracks.code_m[rows, 0] - tracks.phase_m[rows, 0], 0.0)
@@ -191,6 +195,20 @@ def _find_passes(
     if single.any():
         found["one frequency"] = stepped & single
     data.slips.update({test: int(slipped.sum()) for test, slipped in found.items()})
+
+
+def _find_passes_by_thresholds(
+    data: Measurements, rows: Integers, linked: Flags, settings: ScreeningSettings
+) -> None:
+    """Number the passes of dual-frequency records by Yang et al. (2022), eq. 19 to 21."""
+    tracks = data.tracks
+    geometry_free_m = tracks.phase_m[rows, 0] - tracks.phase_m[rows, 1]
+    wide_lane_m = tracks.wide_lane_cycles() * WIDE_LANE_M[tracks.combination]
+    wide_lane_m = np.where(data.code_used, wide_lane_m, np.nan)[rows]
+    stepped = np.abs(slips.differences(geometry_free_m, linked)) >= settings.geometry_free_slip_m
+    widened = np.abs(slips.differences(wide_lane_m, linked)) >= settings.wide_lane_slip_m
+    data.passes[rows] = np.cumsum(~linked | stepped | widened) - 1
+    data.slips.update({"geometry-free": int(stepped.sum()), "wide lane": int(widened.sum())})
 
 
 def _change_sigma_m(

@@ -34,6 +34,17 @@ class ScreeningSettings(Settings):
         ge=0.01,
         le=100,
     )
+    slip_tests: Literal["adaptive", "fixed"] = setting(
+        "adaptive",
+        "fixed: any step between epochs beyond the two thresholds is a slip, and no other is",
+    )
+    wide_lane_slip_m: float = setting(
+        5.0,
+        "With fixed tests, the Melbourne-Wuebbena step that counts as a slip",
+        unit="m",
+        ge=0.1,
+        le=1000,
+    )
     shortest_pass_s: float = setting(
         60.0, "Shorter passes say little more than their own ambiguity", unit="s", ge=0, le=1800
     )
@@ -46,10 +57,11 @@ class ScreeningSettings(Settings):
 class ElevationWeighting(Settings):
     """How the noise grows toward the horizon."""
 
-    elevation_weighting: Literal["gain", "sine", "none"] = setting(
+    elevation_weighting: Literal["gain", "sine", "constant-and-sine", "none"] = setting(
         "gain",
         "gain: the noise triples toward the horizon, like a choke-ring antenna's; "
-        "sine: it grows as 1/sin(elevation), as in Luo et al. (2022)",
+        "sine: it grows as 1/sin(elevation), as in Luo et al. (2022); "
+        "constant-and-sine: half of the zenith's variance does, as in Yang et al. (2022)",
     )
 
     def elevation_factor(self, elevation_deg: Floats) -> Floats:
@@ -57,6 +69,8 @@ class ElevationWeighting(Settings):
         sine = np.sin(np.radians(elevation_deg))
         if self.elevation_weighting == "sine":
             return np.asarray(1 / np.maximum(sine, 0.05))
+        if self.elevation_weighting == "constant-and-sine":
+            return np.asarray(np.sqrt((1 + np.maximum(sine, 0.05) ** -2) / 2))
         if self.elevation_weighting == "gain":
             return np.asarray(1 + 2 * (1 - sine) ** 3)
         return np.ones_like(sine)

@@ -6,6 +6,7 @@ from pod_engine.controls import Controls, advice_for
 from pod_engine.progress import ProgressCallback
 from pod_engine.runs.assembly import LONGEST_ARC_DAYS
 from pod_engine.runs.predicting import LONGEST_HOURS, PredictionRunSettings
+from pod_engine.runs.presets import laid_over
 from pod_engine.runs.registry import METHODS, VALIDATION_SETTINGS, parse_settings
 from pod_engine.settings import Settings, setting
 
@@ -20,6 +21,7 @@ __all__ = [
     "ProgressCallback",
     "Settings",
     "advice_for",
+    "laid_over",
     "parse_settings",
     "read_configuration",
     "setting",

@@ -8,6 +8,7 @@ from pod_engine.result import InputRecord
 from pod_engine.runs.evidence import is_podium_orbit
 from pod_engine.runs.exports import export_files
 from pod_engine.runs.output import result_files
+from pod_engine.validation.pooling import pooled_moments
 
 __all__ = [
     "DAY_S",
@@ -24,6 +25,7 @@ __all__ = [
     "gravest_first",
     "is_podium_orbit",
     "orbital_axes",
+    "pooled_moments",
     "result_files",
     "seconds_since",
     "spin_velocity_m_s",

@@ -4,6 +4,8 @@ No precise GPS clock, ground station or reference orbit enters. The orbit files'
 serve only to time the signals and to screen them.
 """
 
+from typing import Literal
+
 import numpy as np
 
 from pod_engine.adjustment.ambiguities.fixing import (
@@ -56,10 +58,13 @@ class DoubleDifferenceSettings(DynamicMethodSettings):
     )
     antenna_z_sigma_m: float = setting(
         0.002,
-        "Constraint on the antennas' common offset along the boresight; 0 for none estimated",
+        "Constraint on the antennas' offset along the boresight; 0 for none estimated",
         unit="m",
         ge=0,
         le=10,
+    )
+    antenna_offsets: Literal["common", "each"] = setting(
+        "common", "One such offset for all satellites, or as in the paper one for each"
     )
     weights: KangWeights = group(KangWeights, "Observation weights")  # type: ignore[valid-type]
     dynamics: KangDynamics = group(KangDynamics, "Estimated accelerations")  # type: ignore[valid-type]
@@ -77,8 +82,10 @@ def solve(inputs: Inputs, settings: DoubleDifferenceSettings) -> Solution:
         share_signal_errors(adjustment, None)
         for receiver in adjustment.receivers:
             adjustment.model_slow_errors(receiver.noise.slow, [receiver])
-        # Two offsets would leave the place along the track undetermined: see docs/formations.md.
-        adjustment.estimate_antenna_offset(np.array([0.0, 0.0, settings.antenna_z_sigma_m]))
+        # Two free offsets leave the place along the track undetermined: see docs/formations.md.
+        sigma_m = np.array([0.0, 0.0, settings.antenna_z_sigma_m])
+        for name in [arc.name for arc in arcs] if settings.antenna_offsets == "each" else [""]:
+            adjustment.estimate_antenna_offset(sigma_m, name)
 
     solved = fit_jointly(
         inputs, arcs, model, settings, couple, settings.ranging_sigma_m, with_radial_offset=False

@@ -1,5 +1,7 @@
 """Settings that follow each paper's description of its processing."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 # The papers take the noise for white, and set their weights beforehand.
@@ -18,8 +20,17 @@ LUO_REDUCED_DYNAMIC: dict[str, Any] = {
             "troposphere": "marini-murray",
         }
     },
+    # Table 1. Empirical terms replace all surface forces, and the paper states no constraints.
+    "forces": {
+        "gravity_degree": 120,
+        "drag": False,
+        "solar_pressure": False,
+        "earth_radiation": False,
+    },
     "dynamics": {
-        **_CONSTRAINTS,
+        "drag_sigma": 0.0,
+        "radiation_sigma": 0.0,
+        "once_per_revolution_sigma_m_s2": 0.0,
         "acceleration_interval_s": 360.0,
         "pulse_interval_s": 900.0,
         "pulse_sigma_m_s": 1e-5,
@@ -53,3 +64,33 @@ ZHONG_REALTIME: dict[str, Any] = {
     },
     "quality": {"significance": 0.05, "local_sigmas": 3.0},
 }
+
+
+# Eq. 17 has two equal terms, so the noise at the zenith is the root of 2 times either. Eq. 21.
+YANG_RELATIVE_KINEMATIC: dict[str, Any] = {
+    "use_ranging": True,
+    "ranging_sigma_m": 0.01,
+    "calibration_sigma_m": 0.15,
+    "receiver_sigma_m": round(0.003 * math.sqrt(2), 5),
+    "weights": {
+        "code_sigma_m": round(0.3 * math.sqrt(2), 3),
+        "elevation_weighting": "constant-and-sine",
+    },
+    "screening": {"slip_tests": "fixed", "geometry_free_slip_m": 0.05, "wide_lane_slip_m": 5.0},
+}
+# Table 1, of which the method's defaults hold the rest. At 20 m the code has a
+# ten-millionth of the phase's weight: it holds the clocks' datum, and has no say in the orbit.
+KANG_DOUBLE_DIFFERENCE: dict[str, Any] = {
+    "ambiguities": "fixed",
+    "antenna_offsets": "each",
+    "weights": {"code_sigma_m": 20.0},
+}
+
+
+def laid_over(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return nested settings with `changes` laid over them, group by group."""
+    result = dict(base)
+    for name, value in changes.items():
+        both_groups = isinstance(value, Mapping) and isinstance(result.get(name), Mapping)
+        result[name] = laid_over(result[name], value) if both_groups else value
+    return result

@@ -54,6 +54,14 @@ class Method:
         """Whether it is a batch method that solves each satellite on its own."""
         return self.min_satellites == 1 and not self.causal
 
+    def preset(self, name: str) -> dict[str, Any]:
+        """Return the settings of a preset, given by its label or by that label's first word."""
+        for label, settings in self.presets.items():
+            if name.lower() in (label.lower(), label.split()[0].lower()):
+                return settings
+        known = ", ".join(self.presets) or "none"
+        raise InputError(f"{self.name} has no preset {name[:40]!r}. Its presets: {known}.")
+
     def solve(self, inputs: Inputs | PositionInputs, settings: Settings) -> Solution:
         """Run the method."""
         return self.load().solve(inputs, settings)
@@ -107,7 +115,7 @@ METHODS = {
             "Both orbits from the differences between two satellites, with no precise GPS clocks.",
             loaders.double_difference,
             min_satellites=2,
-            presets={"Kang et al. (2024)": {}},
+            presets={"Kang et al. (2024)": presets.KANG_DOUBLE_DIFFERENCE},
             needs_clocks=False,
         ),
         Method(
@@ -126,7 +134,7 @@ METHODS = {
             validation=FilterValidationSettings,
             min_satellites=2,
             presets={
-                "Yang et al. (2022)": {"use_ranging": True},
+                "Yang et al. (2022)": presets.YANG_RELATIVE_KINEMATIC,
                 "Smoothed and fixed": {"smoother": True, "ambiguities": "fixed"},
             },
         ),

@@ -4,7 +4,7 @@ import csv
 import hashlib
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -46,8 +46,8 @@ def series_files(result: Result, summary: bytes) -> dict[str, bytes]:
     return files | {_INDEX: json.dumps(index, indent=1).encode()}
 
 
-def read_series(folder: Path, summary: bytes) -> list[Series]:
-    """Return the series that were exported with this `summary`, if there are any."""
+def read_series(folder: Path, summary: bytes, names: Container[str] | None = None) -> list[Series]:
+    """Return the series that were exported with this `summary`: all, or those of some `names`."""
     if not (folder / _INDEX).is_file():
         return []
     index = json.loads((folder / _INDEX).read_bytes())
@@ -60,6 +60,7 @@ def read_series(folder: Path, summary: bytes) -> list[Series]:
             read_columns(folder / "series" / Path(entry["file"]).name, entry["kinds"]),
         )
         for entry in index["series"]
+        if names is None or entry["name"] in names
     ]
 
 

@@ -11,8 +11,10 @@ from django.http import QueryDict
 from pod_engine import InputError
 from pod_engine.hosting.files import agency_code
 from pod_engine.hosting.methods import read_configuration
+from pod_engine.hosting.studies import Study
 from pod_platform.campaigns import control
 from pod_platform.campaigns.models import EDITABLE, MAX_DAYS, MAX_VARIANTS, Campaign, Variant
+from pod_platform.campaigns.studies import study_variants
 from pod_platform.campaigns.variants import changes_of, daily_methods, new_variant
 from pod_platform.missions.models import Satellite
 from pod_platform.products.categories import GPS_ORBIT, RECEIVER_ANTENNAS
@@ -120,13 +122,21 @@ class CampaignForm:
     """The whole form of a new or an `edited` campaign."""
 
     def __init__(
-        self, data: QueryDict | None, chosen: list[Satellite], edited: Campaign | None = None
+        self,
+        data: QueryDict | None,
+        chosen: list[Satellite],
+        edited: Campaign | None = None,
+        study: Study | None = None,
     ) -> None:
-        initial = {"chosen": chosen} if edited else _from_the_observations(chosen)
+        initial: dict[str, Any] = {"chosen": chosen} if edited else _from_the_observations(chosen)
+        if study:
+            initial["name"] = f"The study of {study.paper}"
         self.days = DaysForm(data, initial=initial, instance=edited, use_required_attribute=False)
         known = list(edited.variants.all()) if edited else []
         stored = Product.objects.filter(category=GPS_ORBIT).order_by().values_list("agency")
         agencies = sorted({agency_code(agency) for (agency,) in stored.distinct()} - {""})
+        if study:
+            known = study_variants(study, list(map(str, initial["chosen"])), agencies)
         agencies += [each.agency for each in known if each.agency not in ("", *agencies)]
         shown = sum(f"v{number}-method" in (data or ()) for number in range(MAX_VARIANTS))
         count = min(max(shown or len(known) + 1, 2) + ("add" in (data or ())), MAX_VARIANTS)

@@ -7,6 +7,7 @@ from django.db import transaction
 from django.db.models import Case, F, Value, When
 
 from pod_engine import InputError
+from pod_engine.hosting.methods import laid_over
 from pod_platform.accounts.changes import record
 from pod_platform.campaigns.groups import groups_of
 from pod_platform.campaigns.models import Campaign, Variant
@@ -17,7 +18,6 @@ from pod_platform.runs.methods import (
     DEFAULT_METHOD,
     NOT_A_DAYS_ORBIT,
     RunMethod,
-    merged,
     run_methods,
     thawed,
 )
@@ -66,7 +66,7 @@ def changed_variant(campaign: Campaign, id: int | None = None, **given: Any) -> 
         given = {"method": stored.method, "agency": stored.agency, "antenna_maps": maps, **given}
         if not given.get("preset"):
             settings = thawed(stored.method, stored.settings)
-            given["settings"] = merged(settings, given.get("settings", {}))
+            given["settings"] = laid_over(settings, given.get("settings", {}))
     variant = new_variant(**given)
     variant.pk = stored.pk
     return variant

@@ -1,5 +1,7 @@
 """The pages of campaigns."""
 
+import io
+import zipfile
 from collections import Counter
 from collections.abc import Callable, Sequence
 from datetime import timedelta
@@ -10,12 +12,13 @@ from django.contrib import messages
 from django.core.exceptions import PermissionDenied
 from django.core.paginator import Paginator
 from django.db import transaction
-from django.http import HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 from django.views.decorators.http import require_POST
 
 from pod_engine import InputError
+from pod_engine.hosting.studies import PAGE, STUDIES, study_files
 from pod_platform.accounts.access import readable, requires, signed_in
 from pod_platform.accounts.models import Role, User
 from pod_platform.campaigns import control, grid
@@ -23,6 +26,7 @@ from pod_platform.campaigns.forms import CampaignForm
 from pod_platform.campaigns.models import EDITABLE, MISSING, Campaign, Variant
 from pod_platform.campaigns.reach import reach_of
 from pod_platform.campaigns.standing import late_days
+from pod_platform.campaigns.studies import pooled_period, study_of
 from pod_platform.campaigns.variants import changes_of, name_operational
 from pod_platform.missions.models import Satellite
 from pod_platform.runs.methods import NOT_A_DAYS_ORBIT
@@ -30,6 +34,11 @@ from pod_platform.web.forms import DateInput
 from pod_platform.web.listing import ROWS_PER_PAGE
 
 DOUBLE_CLICK = timedelta(seconds=3)
+# The page holds its scripts. In a sandbox they reach neither the user's session nor the network.
+_STUDY_POLICY = (
+    "sandbox allow-scripts allow-downloads; default-src 'none'; img-src data: blob:; "
+    "script-src 'unsafe-inline' 'unsafe-eval'; style-src 'unsafe-inline'; frame-ancestors 'none'"
+)
 
 
 @readable
@@ -38,7 +47,7 @@ def campaigns(request: HttpRequest) -> HttpResponse:
     page = Paginator(every, ROWS_PER_PAGE).get_page(request.GET.get("page"))
     counts = control.tally(page)
     rows = [(each, dict(counts[each.pk])) for each in page]
-    return render(request, "campaigns/list.html", {"page": page, "rows": rows})
+    return render(request, "campaigns/list.html", {"page": page, "rows": rows, "studies": STUDIES})
 
 
 @readable
@@ -49,6 +58,7 @@ def campaign(request: HttpRequest, pk: int) -> HttpResponse:
     undone = [each for each in squares if each.state in (MISSING, *control.UNSUCCESSFUL)]
     context = _grid(squares, delivered) | {
         "campaign": shown,
+        "study": study_of(shown),
         "operational": shown.mission.operational_variants(),
         "variants": [(variant, changes_of(variant)) for variant in shown.variants.all()],
         "troubles": [s for s in squares if s.message and s.state != "cancelled"][:200],
@@ -63,12 +73,33 @@ def campaign(request: HttpRequest, pk: int) -> HttpResponse:
     return render(request, "campaigns/detail.html", context)
 
 
+@readable
+def study_page(request: HttpRequest, pk: int) -> HttpResponse:
+    """Show the page that `podium study` writes, or with `download` send it and its tables."""
+    shown = get_object_or_404(Campaign, pk=pk)
+    if (study := study_of(shown)) is None:
+        raise Http404("This campaign is not a paper's study.")
+    files = study_files(pooled_period(shown, study))
+    if "download" not in request.GET:
+        return HttpResponse(files[PAGE], headers={"Content-Security-Policy": _STUDY_POLICY})
+    disposition = f'attachment; filename="study-{study.name}-{pk}.zip"'
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return HttpResponse(
+        packed.getvalue(), "application/zip", headers={"Content-Disposition": disposition}
+    )
+
+
 @requires(Role.OPERATOR)
 def new_campaign(request: HttpRequest) -> HttpResponse:
     """Show the campaign form with a preview, and start the campaign when the user says so."""
     satellites = list(Satellite.objects.all())
     named = [s for s in satellites if str(s.mission_id) == request.GET.get("mission")]
-    form = CampaignForm(request.POST or None, named)
+    form = CampaignForm(
+        request.POST or None, named, study=STUDIES.get(request.GET.get("study", ""))
+    )
     context: dict[str, Any] = {"form": form, "has_satellites": bool(satellites)}
     if request.POST and (wanted := form.campaign()):
         if "start" in request.POST:

@@ -14,6 +14,7 @@ from pod_engine.hosting.methods import (
     CalibrationSettings,
     PredictionRunSettings,
     Settings,
+    laid_over,
     parse_settings,
     setting,
 )
@@ -68,7 +69,7 @@ class RunMethod:
         """Return every setting's value: the defaults, overridden by each layer in turn."""
         values: dict[str, Any] = {}
         for layer in layers:
-            values = merged(values, layer)
+            values = laid_over(values, layer)
         return parse_settings(self.settings, values).model_dump(mode="json")
 
     def thaw(self, stored: Mapping[str, Any]) -> dict[str, Any]:
@@ -82,7 +83,7 @@ class RunMethod:
         for name, value in _BEFORE_THEY_EXISTED.items():
             if name in today:
                 group, _, leaf = name.rpartition(".")
-                earlier = merged(earlier, {group: {leaf: value}} if group else {leaf: value})
+                earlier = laid_over(earlier, {group: {leaf: value}} if group else {leaf: value})
         return self.freeze(earlier, stored)
 
     def preset(self, label: str) -> Mapping[str, Any]:
@@ -130,12 +131,3 @@ def thawed(method: str, stored: Mapping[str, Any]) -> dict[str, Any]:
 
 def method_choices() -> list[tuple[str, str]]:
     return [(name, name) for name in run_methods()]
-
-
-def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Return nested settings with `changes` laid over them, group by group."""
-    result = dict(base)
-    for name, value in changes.items():
-        both_groups = isinstance(value, Mapping) and isinstance(result.get(name), Mapping)
-        result[name] = merged(result[name], value) if both_groups else value
-    return result

@@ -135,7 +135,7 @@ def arc_equations(
         solved = every[0]
         (fit,), data = solved.fit.receivers, arc.measurements
         offset_m, offset_weight = np.zeros((2, 3))
-        for axis, column in solved.adjustment.antenna_columns.items():
+        for (_, axis), column in solved.adjustment.antenna_columns.items():
             offset_m[ANTENNA_AXES.index(axis)] = solved.fit.estimate.values[column]
             offset_weight[ANTENNA_AXES.index(axis)] = 1 / solved.fit.estimate.variances[column]
 

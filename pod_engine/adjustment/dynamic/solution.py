@@ -231,7 +231,8 @@ def _fit_findings(model: ForceModel, solved: DynamicFit) -> Findings:
                 "antenna offset",
                 axis,
             )
-            for axis, column in solved.adjustment.antenna_columns.items()
+            for (satellite, axis), column in solved.adjustment.antenna_columns.items()
+            if satellite in ("", name)
         ]
     return findings
 

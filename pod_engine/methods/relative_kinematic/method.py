@@ -254,6 +254,8 @@ def _ranges(
             "ranging",
         ),
         Statistic.share(used, len(range_m), subject, "epochs", "with ranging"),
+        # The scatter of the epochs' biases about their segment's: table 1 of the paper.
+        Statistic.of(range_m - gps_range_m, subject, "residuals", "range bias"),
     ]
     if rejected.sum() > _SUSPECT_REJECTIONS * (used + rejected.sum()):
         findings.diagnostics.append(

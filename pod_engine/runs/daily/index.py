@@ -18,6 +18,7 @@ from pod_engine.formats.coverage import coverage
 from pod_engine.formats.owners import split_owners
 from pod_engine.formats.reader import NEARLY_READ, read_stored_file
 from pod_engine.formats.rtcm.weeks import require_week
+from pod_engine.gnss.agencies import agency_code
 from pod_engine.runs.choice import TAG_SLACK
 from pod_engine.runs.output import write_files
 from pod_engine.version import VERSION
@@ -53,6 +54,7 @@ class Part:
     """Empty if it holds at any time."""
     days: dict[str, list[str]] = field(default_factory=dict)
     """Of what can be solved: each GPS day's first and last epoch."""
+    agency: str = ""
 
     def distance_s(self, arc: Span) -> float:
         """Return the time between its span and an arc, which is negative where they overlap."""
@@ -149,7 +151,7 @@ def _part(file: InputFile[Any]) -> Part:
         span, days = [first, last], _days(epochs[(epochs >= first) & (epochs <= last)])
     dated = kind in _REACH_S and not any(end is None for end in span)
     names = [] if kind == GNSS_ORBIT else list(file.satellites[:20])
-    return Part(kind, names, list(map(str, span)) if dated else [], days)
+    return Part(kind, names, list(map(str, span)) if dated else [], days, agency_code(file.agency))
 
 
 def _days(epochs: Times) -> dict[str, list[str]]:

@@ -70,14 +70,11 @@ def solve_daily(
     asked = method, names, dict(settings or {}), tuple(spacecraft), check_exports(exports)
     limits = as_instant(start, "The start"), as_instant(end, "The end")
     check_writable(folder)
-    listed, compared = (list_files(_files_only(given)) for given in (paths, references))
-    listed = _inputs_alone(listed, compared, folder)
     with WorkerPool(jobs or usable_cores(), prepare) as workers:
-        entries = _indexed(listed | compared, folder, workers, say)
-        inputs, known = ([entries[path] for path in group] for group in (listed, compared))
-        unreadable = [entry.error for entry in entries.values() if entry.error]
+        inputs, known = survey(paths, references, folder, workers, say)
+        unreadable = [entry.error for entry in (*inputs, *known) if entry.error]
         kind = "orbit" if chosen.from_positions else "observations"
-        arcs = _arcs(inputs, kind, names, Fleet(spacecraft, simulated=True), limits)
+        arcs = day_arcs(inputs, kind, names, Fleet(spacecraft, simulated=True), limits)
         if not arcs:
             whose = f" of {' or '.join(names)}" if names else ""
             within = " between --start and --end" if any(limits) else ""
@@ -85,24 +82,18 @@ def solve_daily(
             raise InputError(
                 " ".join([f"There are no {what}{whose}{within} among the inputs.", *unreadable[:1]])
             )
-        index.save_index(folder, entries.values())
+        index.save_index(folder, [*inputs, *known])
         tasks = [
             Task(
                 folder / day,
                 arc,
                 index.needed(inputs, tuple(reach + arc)),
-                _references(known, arc),
+                day_references(known, arc),
                 *asked,
             )
             for day, arc in arcs.items()
         ]
-        days = {task.folder.name: day for task in tasks if (day := done_earlier(task))}
-        due = [task for task in tasks if task.folder.name not in days]
-        say(f"{len(days)} of {len(tasks)} days", len(days) / len(tasks))
-        for number, day in workers.run(solve_day, [(task,) for task in due]):
-            name = due[number].folder.name
-            days[name] = day or Day(name, "crashed", reasons=[_KILLED])
-            say(f"{len(days)} of {len(tasks)} days", len(days) / len(tasks))
+        days = {day.date: day for day in solve_tasks(tasks, workers, say)}
     dates = np.arange(np.datetime64(min(days)), np.datetime64(max(days)) + 1)
     every = [days.get(str(date)) or Day(str(date), "no data") for date in dates]
     notes = [note for entry in inputs for note in entry.notes]
@@ -117,8 +108,37 @@ def solve_daily(
     return Days(every, unreadable, notes, write_files(pages, folder))
 
 
+def survey(
+    paths: Paths,
+    references: Paths,
+    folder: Path,
+    workers: WorkerPool,
+    say: ProgressCallback,
+    outputs: Sequence[str] = (),
+) -> tuple[list[Entry], list[Entry]]:
+    """Return what each input and each reference covers. `outputs` in the folder are no inputs."""
+    listed, compared = (list_files(_files_only(given)) for given in (paths, references))
+    listed = _inputs_alone(listed, compared, folder, outputs)
+    entries = _indexed(listed | compared, folder, workers, say)
+    return [entries[path] for path in listed], [entries[path] for path in compared]
+
+
+def solve_tasks(
+    tasks: Sequence[Task], workers: WorkerPool, say: ProgressCallback, noun: str = "days"
+) -> list[Day]:
+    """Solve the tasks that are not done yet, and return what became of each."""
+    days = {number: day for number, task in enumerate(tasks) if (day := done_earlier(task))}
+    due = [number for number in range(len(tasks)) if number not in days]
+    say(f"{len(days)} of {len(tasks)} {noun}", len(days) / len(tasks))
+    for place, day in workers.run(solve_day, [(tasks[number],) for number in due]):
+        number = due[place]
+        days[number] = day or Day(tasks[number].folder.name, "crashed", reasons=[_KILLED])
+        say(f"{len(days)} of {len(tasks)} {noun}", len(days) / len(tasks))
+    return [days[number] for number in range(len(tasks))]
+
+
 def _inputs_alone(
-    listed: dict[Path, bool], references: Iterable[Path], out: Path
+    listed: dict[Path, bool], references: Iterable[Path], out: Path, outputs: Sequence[str]
 ) -> dict[Path, bool]:
     """Return the listed files less the references, and less earlier output among them."""
 
@@ -128,6 +148,8 @@ def _inputs_alone(
     taken, out = set(map(on_disk, references)), out.resolve()
 
     def is_output(path: Path) -> bool:
+        if any(path.is_relative_to(out / name) for name in outputs):
+            return True
         in_a_day = path.parent.parent == out and (path.parent / "summary.json").exists()
         return in_a_day or (path.parent == out and path.stem in ("history", "overlaps"))
 
@@ -155,7 +177,7 @@ def _indexed(
     return {path: entries[path] for path in files}
 
 
-def _arcs(
+def day_arcs(
     entries: Sequence[Entry],
     kind: str,
     names: Sequence[str],
@@ -183,7 +205,7 @@ def _arcs(
     return arcs
 
 
-def _references(entries: Sequence[Entry], arc: Span) -> list[Entry]:
+def day_references(entries: Sequence[Entry], arc: Span) -> list[Entry]:
     """Return the reference orbits of a day's arc; none if they only touch it."""
     near = [entry for entry in entries if any(part.serves(arc) for part in entry.parts)]
     within = (p.span and p.distance_s(arc) < -60 for entry in near for p in entry.parts)

@@ -1,11 +1,9 @@
 """Statistics over many days, and each variant against the first."""
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from operator import add, mul
 
+from pod_engine.hosting.results import pooled_moments
 from pod_platform.dashboards.history.charts import CONDITIONS, STATIONS
 from pod_platform.dashboards.history.days import History, Line, Point
 
@@ -43,24 +41,10 @@ class Compared:
 
 
 def pool(points: Sequence[Point]) -> Pooled:
-    """Return the statistics of all the days' values together, from each day's count and moments.
-
-    That is exact, because each day's `std` divides by its count. A share has only a mean.
-    """
+    """Return the statistics of all the days' values together, from each day's count and moments."""
     counts = [point.observations for point in points]
-    total = sum(counts)
-
-    def weighted(values: Iterable[float]) -> float:
-        # `sum` compensates for rounding from Python 3.12 on, and would change figures once given.
-        return reduce(add, map(mul, counts, values), 0.0) / total
-
-    mean = weighted(point.mean or 0.0 for point in points)
-    std = rms = None
-    if all(point.std is not None and point.mean is not None for point in points):
-        std = math.sqrt(weighted(p.std * p.std + (p.mean - mean) * (p.mean - mean) for p in points))
-    if all(point.rms is not None for point in points):
-        rms = math.sqrt(weighted(point.rms * point.rms for point in points))
-    return Pooled(len(points), total, mean, std, rms, all(point.independent for point in points))
+    moments = pooled_moments(counts, points)
+    return Pooled(len(points), sum(counts), *moments, all(point.independent for point in points))
 
 
 def compare_variants(history: History) -> Iterator[Compared]:
