@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -24,9 +25,12 @@ def table(out, name):
         return {(row["Source"], row["Case"], row["Part"]): row for row in csv.DictReader(file)}
 
 
-def test_yangs_tables_hold_the_runs_figures_and_a_second_call_solves_nothing(podium, mission):
-    out = mission / "inputs/out"
-    command = ["study", "yang", mission / "inputs", "--reference", mission / "truth", "--out", out]
+def test_yangs_tables_hold_the_runs_figures_and_a_second_call_solves_nothing(
+    podium, mission, tmp_path
+):
+    inputs = shutil.copytree(mission / "inputs", tmp_path / "inputs")
+    out = inputs / "out"
+    command = ["study", "yang", inputs, "--reference", mission / "truth", "--out", out]
     status, output, _ = podium(*command, "--jobs", 1)
     assert (status, "SIMULATED" in output, "That needs" in output) == (0, True, False)
     day = out / "cases/with-lri/2010-10-01"
