@@ -107,10 +107,10 @@ class Daily(Exhibit):
 
 @dataclass(frozen=True)
 class Epochs(Exhibit):
-    """Each epoch's value over the period, or over its first day: a figure for each quantity."""
+    """Each epoch's value over the period, or over one day of it: a figure for each quantity."""
 
     quantities: Sequence[Quantity]
-    first_day: bool = False
+    one_day: bool = False
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ def _daily(period: Period, exhibit: Daily) -> Plots:
 
 
 def _epochs(period: Period, exhibit: Epochs) -> Plots:
-    kept = period.first_days if exhibit.first_day else period.envelopes
+    kept = period.one_day if exhibit.one_day else period.envelopes
     for quantity in exhibit.quantities:
         for caption, keys in _panels(period, exhibit, quantity, kept):
             traces = []

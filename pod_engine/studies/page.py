@@ -62,7 +62,7 @@ def missing_inputs(period: Period, exhibit: Exhibit) -> list[str]:
     """Return a sentence for each input that a table or figure lacks, and what would supply it."""
     kept = [
         *(period.rows | period.distributions),
-        *(period.envelopes | period.first_days),
+        *(period.envelopes | period.one_day),
         *period.skies,
         *period.events,
     ]
@@ -125,7 +125,8 @@ def _introduction(period: Period) -> str:
         f"<p><b>The paper's data:</b> {escape(study.data)}<br><b>These data:</b> {escape(ours)}</p>"
         f"{list_html([*study.differences, *period.notes])}<h2>Cases</h2>"
         "<p>Every solved day is pooled, whatever its verdict. A figure over time shows the lowest "
-        "and the highest value of each thousandth of its span.</p>"
+        "and the highest value of each thousandth of its span. A figure of one day shows the "
+        "first day that has the most of the inputs.</p>"
         f"{_table_html(case_columns(period))}{folded}"
     )
 

@@ -5,9 +5,9 @@ maps of a fixed size, so neither the memory nor the page grows with their number
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -99,11 +99,16 @@ class Period:
     """Each day's date and statistic, by part: `all`, a month or a station."""
     distributions: dict[Key, dict[str, Distribution]] = field(default_factory=dict)
     envelopes: dict[Key, Envelope] = field(default_factory=dict)
-    first_days: dict[Key, Envelope] = field(default_factory=dict)
     skies: dict[Key, SkyMeans] = field(default_factory=dict)
     events: dict[Key, list[tuple[np.datetime64, float]]] = field(default_factory=dict)
     stations_deg: dict[str, tuple[float, float]] = field(default_factory=dict)
-    _first_dates: dict[tuple[str, Quantity], str] = field(default_factory=dict)
+    _single_days: dict[str, dict[Key, Envelope]] = field(default_factory=dict)
+    """The curves of the fullest day so far and of the latest, by date."""
+
+    @property
+    def one_day(self) -> dict[Key, Envelope]:
+        """The curves of the figures of one day. That is the first day with the most of them."""
+        return max(self._single_days.values(), key=len, default={})
 
     @property
     def series_names(self) -> set[str]:
@@ -116,19 +121,30 @@ class Period:
         return any(day.simulated for days in self.days.values() for day in days)
 
     def add(
-        self, case: str, day: Day, statistics: Sequence[Statistic], series: Sequence[Series]
+        self,
+        case: str,
+        day: Day,
+        statistics: Sequence[Statistic] = (),
+        series: Sequence[Series] = (),
+        settings: Mapping[str, Any] | None = None,
     ) -> None:
-        """Pool one run of the case of that name. A run that failed has no statistics or series."""
+        """Pool one run of the case of that name, given with its settings unless it failed."""
         self.days[case].append(
             Day(day.date, day.state, day.verdict, day.reasons, [], day.simulated)
         )
-        self.add_values(case, day.date, statistics, series)
+        checks = ValidationSettings.model_validate((settings or {}).get("validation", {}))
+        self.add_values(case, day.date, statistics, series, checks.maneuvers.margin_s)
 
     def add_values(
-        self, case: str, date: str, statistics: Sequence[Statistic], series: Sequence[Series]
+        self,
+        case: str,
+        date: str,
+        statistics: Sequence[Statistic],
+        series: Sequence[Series],
+        maneuver_margin_s: float = 0.0,
     ) -> None:
         """Pool statistics and series without listing a day, as for a calibration."""
-        conditions = _conditions(series)
+        conditions = _conditions(series, maneuver_margin_s)
         for quantity, uses in self._uses(case).items():
             parts = [WHOLE, date[:7]] if "month" in uses else [WHOLE]
             for row in statistics:
@@ -163,7 +179,7 @@ class Period:
                 case Histograms():
                     kinds = {"distribution"}
                 case Epochs():
-                    kinds = {"first day" if exhibit.first_day else "envelope"}
+                    kinds = {"one day" if exhibit.one_day else "envelope"}
                 case SkyMaps():
                     kinds = {"sky"}
                 case StationMap():
@@ -188,11 +204,13 @@ class Period:
         if "envelope" in uses:
             envelope = self.envelopes.setdefault(key, Envelope(self.start_gps, self.end_gps))
             envelope.add(columns["time_gps"], values)
-        if "first day" in uses and date == self._first_dates.setdefault(key[1:], date):
+        if "one day" in uses:
+            if date not in self._single_days:
+                self._single_days = {"earlier": self.one_day, date: {}}
             start_gps = max(np.datetime64(date, "ns"), self.start_gps)
             end_gps = min(np.datetime64(date, "ns") + np.timedelta64(1, "D"), self.end_gps)
-            self.first_days[key] = Envelope(start_gps, end_gps)
-            self.first_days[key].add(columns["time_gps"], values)
+            self._single_days[date][key] = Envelope(start_gps, end_gps)
+            self._single_days[date][key].add(columns["time_gps"], values)
         if "sky" in uses:
             if "zenith_deg" in columns:  # an antenna map, whose empty nodes are only smoothed
                 zenith_deg = np.where(columns["count"] > 0, columns["zenith_deg"], np.nan)
@@ -204,9 +222,9 @@ class Period:
             self.stations_deg |= dict(zip(map(str, columns["station"]), places, strict=True))
 
 
-def _conditions(series: Sequence[Series]) -> Conditions:
+def _conditions(series: Sequence[Series], margin_s: float) -> Conditions:
     """Return a run's eclipses and maneuvers, as its own statistics took them."""
-    conditions, margin = Conditions(), round(ValidationSettings().maneuvers.margin_s) * SECOND
+    conditions, margin = Conditions(), round(margin_s) * SECOND
     for table in series:
         if table.name == "eclipses":
             spans = table.columns["start_gps"], table.columns["end_gps"]

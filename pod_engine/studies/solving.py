@@ -126,13 +126,14 @@ def solve_study(
         for case in cases:
             day = days.get((case.name, date)) or Day(date, "no data", reasons=[_NO_RANGES])
             if not day.verdict:
-                period.add(case.name, day, [], [])
+                period.add(case.name, day)
                 continue
             written = tasks[case.name, date].folder
             summary = (written / "summary.json").read_bytes()
-            statistics = [Statistic(**row) for row in json.loads(summary)["statistics"]]
+            stored = json.loads(summary)
+            statistics = [Statistic(**row) for row in stored["statistics"]]
             series = read_series(written, summary, period.series_names)
-            period.add(case.name, day, statistics, series)
+            period.add(case.name, day, statistics, series, stored["settings"])
     if settings:
         period.notes.append(
             f"These settings were laid over every case's: {json.dumps(settings, default=str)}"

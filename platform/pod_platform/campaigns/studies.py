@@ -69,7 +69,7 @@ def _add(period: Period, case: str, cell: Cell) -> None:
     if run is None or run.state != State.SUCCEEDED:
         state = run.state if run else "no data"
         cause = f"Its run is {state}." if run else cell.missing or "It has no run yet."
-        period.add(case, Day(date, state, reasons=[cause]), [], [])
+        period.add(case, Day(date, state, reasons=[cause]))
         return
     numbers = ("count", "mean", "median", "std", "rms", "independent")
     rows = run.statistics.values_list(
@@ -80,7 +80,7 @@ def _add(period: Period, case: str, cell: Cell) -> None:
         for each in run.series.filter(name__in=period.series_names)
     ]
     day = Day(date, "solved", run.verdict, run.reasons, [], run.simulated)
-    period.add(case, day, [pod_engine.Statistic(*row) for row in rows], series)
+    period.add(case, day, [pod_engine.Statistic(*row) for row in rows], series, run.settings)
 
 
 def _prefix(study: Study) -> str:

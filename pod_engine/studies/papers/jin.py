@@ -132,7 +132,7 @@ STUDY = Study(
             ],
             note="The paper's values are upper limits.",
         ),
-        Epochs("Figure 8", "KBR residuals, on the first day with ranges", [KBR], True),
+        Epochs("Figure 8", "KBR residuals, on one day", [KBR], one_day=True),
         Daily("Figure 9", "Daily standard deviation of the KBR residuals", [(KBR, "std")]),
         Table(
             "Figures 8 and 9, pooled",

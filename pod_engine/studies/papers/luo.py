@@ -57,9 +57,9 @@ STUDY = Study(
     (
         Epochs(
             "Figure 1",
-            "Jumps in the kinematic orbit, on the first day",
+            "Jumps in the kinematic orbit, on one day",
             [LENGTH],
-            True,
+            one_day=True,
             cases=[RAW],
         ),
         Daily(
@@ -81,9 +81,9 @@ STUDY = Study(
         ),
         Epochs(
             "Figure 3",
-            "Satellites and estimated accelerations, on the first day",
+            "Satellites and estimated accelerations, on one day",
             [SATELLITES, *ACCELERATIONS],
-            True,
+            one_day=True,
             cases=[DYNAMIC],
         ),
         StationMap("Figure 4", "Laser stations", [STATIONS], note="The paper has 13."),

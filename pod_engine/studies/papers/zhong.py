@@ -72,7 +72,9 @@ STUDY = Study(
         Case(POOR_RANGING, "realtime", _RANGING, degradation=_DEGRADED),
     ),
     (
-        Epochs("Figure 4", "The biased range, on the first day", [MEASURED], True, cases=[RANGING]),
+        Epochs(
+            "Figure 4", "The biased range, on one day", [MEASURED], one_day=True, cases=[RANGING]
+        ),
         Daily(
             "Figure 5",
             "Daily observations and slip ratios",
@@ -92,9 +94,9 @@ STUDY = Study(
         ),
         Epochs(
             "Figure 6",
-            "3D error with and without quality control, on the first day",
+            "3D error with and without quality control, on one day",
             ERRORS[3:],
-            True,
+            one_day=True,
             cases=[RAW, GPS],
         ),
         Daily(
@@ -117,23 +119,23 @@ STUDY = Study(
         ),
         Epochs(
             "Figure 8",
-            "Errors with and without ranging, on the first day",
+            "Errors with and without ranging, on one day",
             ERRORS,
-            True,
+            one_day=True,
             cases=[GPS, RANGING],
         ),
         Epochs(
             "Figure 9",
-            "3D error and PDOP with degraded tracking, on the first day",
+            "3D error and PDOP with degraded tracking, on one day",
             [ERRORS[3], PDOP],
-            True,
+            one_day=True,
             cases=[POOR, POOR_RANGING],
         ),
         Epochs(
             "Figure 10, series",
-            "Range residuals, on the first day",
+            "Range residuals, on one day",
             [RESIDUAL],
-            True,
+            one_day=True,
             cases=[RANGING],
         ),
         Histograms(

@@ -62,7 +62,7 @@ def test_yangs_tables_hold_the_runs_figures_and_a_second_call_solves_nothing(
 
 
 def test_a_study_without_its_evidence_names_the_files(podium, mission, tmp_path):
-    files = [f for f in (mission / "inputs").iterdir() if f.name[:3] not in ("LRI", "KBR")]
+    files = [f for f in (mission / "inputs").iterdir() if f.stem[-5:] not in ("LRI1B", "KBR1B")]
     status, output, _ = podium("study", "yang", *files, "--out", tmp_path, "--jobs", 1)
     assert status == 0
     assert all(word in output for word in ("LRI1B", "KBR1B", "GNV1B"))

@@ -91,3 +91,15 @@ def test_a_declaration_is_whole_and_its_empty_page_says_what_it_needs(study):
     page = study_files(Period(study, cases, FIRST, FIRST + DAY))[PAGE].decode()
     sections = page.partition("</main>")[0].split("<h2 id=")[1:]
     assert ["That needs" in section for section in sections] == [True] * len(study.exhibits)
+
+
+def test_figures_of_one_day_share_the_first_day_that_has_them_all():
+    study = STUDIES["zhong"]
+    period = Period(study, study.cases, FIRST, FIRST + 3 * DAY)
+    for number in range(3):
+        time_gps = np.array([FIRST + number * DAY])
+        series = [Series("A", "tracking", {"time_gps": time_gps, "pdop": np.array([number])})]
+        if number:
+            series.append(Series("A", "reference", {"time_gps": time_gps, "3d_m": np.ones(1)}))
+        period.add(study.cases[-1].name, Day(str(time_gps[0])[:10], "solved"), [], series)
+    assert [np.nanmax(each.curve()[1]) for each in period.one_day.values()] == [1, 1]
