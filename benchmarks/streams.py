@@ -6,6 +6,7 @@ python -m benchmarks.streams [DATA]
 import sys
 import tempfile
 import time
+from bisect import bisect_right
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,11 +14,14 @@ import numpy as np
 
 import pod_engine
 from pod_engine.earth.time import SECOND
-from pod_engine.formats.reader import read_bytes
+from pod_engine.formats.reader import read_bytes, read_paths
 from pod_engine.formats.rtcm.corrections import ClockCorrections, OrbitCorrections
 from pod_engine.formats.rtcm.recording import encode_stream
+from pod_engine.methods.realtime.stream import epochs_of
 from pod_engine.runs.assembly import Selection
 from pod_engine.runs.replaying import prepare_replay
+from pod_engine.validation.orbit_differences import states_at
+from tests.engine.methods.realtime.support import inputs_of, truth_in
 
 
 def reading_times(data: Path) -> None:
@@ -85,7 +89,35 @@ def real_day(data: Path) -> None:
                 print(f"{method}, {label}, {latency_s} s late: {rms_cm:.1f} cm, {verdict}")
 
 
+def arriving(data: Path) -> None:
+    """Feed the real pair's filter corrections as they come, with simulated errors, 20 s late."""
+    grace, names = data / "grace-2010", ["GRACE-A", "GRACE-B"]
+    files = [grace / "2010-07-27", grace / "gps"]
+    replay = prepare_replay(files, Selection(names[:1]), errors=1.0)
+    name, mount = next(item for item in replay.mounts.items() if item[0].startswith("SSR"))
+    beside = [*grace.glob("gps/igs05*"), *grace.glob("gps/*ERP*")]
+    live = pod_engine.RealtimeFilter(beside, names, stream=name)
+    inputs, sent, durations_s, states = inputs_of(read_paths(files)), 0, [], {}
+    for time_gps, records, _ in epochs_of(inputs):
+        due = bisect_right(mount.due_s, (time_gps - inputs.start) / SECOND - 20)
+        began_s = time.process_time()
+        live.add_corrections(b"".join(mount.frames[sent:due]))
+        state = live.update(time_gps, records).satellites.get(names[1])
+        durations_s.append(time.process_time() - began_s)
+        sent = due
+        if state and time_gps >= inputs.start + 900 * SECOND:
+            states[time_gps] = state
+    truth_m = states_at(truth_in(grace / "truth/GRACE-B.sp3"), np.array(list(states)))[0]
+    error_m = np.linalg.norm([state.position_m for state in states.values()] - truth_m, axis=1)
+    median_ms, slow_ms = 1e3 * np.percentile(durations_s, [50, 99])
+    print(
+        f"arriving: {100 * np.nanmean(error_m**2) ** 0.5:.1f} cm after 15 minutes; an epoch of the "
+        f"pair takes {median_ms:.0f} ms of CPU, and {slow_ms:.0f} ms at the 99th percentile"
+    )
+
+
 if __name__ == "__main__":
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else "../shared/data")
     reading_times(folder)
     real_day(folder)
+    arriving(folder)

@@ -14,6 +14,7 @@ from pod_engine.formats.contents import InputFile
 from pod_engine.formats.files import Files, distinct
 from pod_engine.formats.reader import Reader
 from pod_engine.gnss.products.selection import GnssProducts, select_products, with_fallback
+from pod_engine.gnss.products.streamed import NO_PRODUCTS, StreamedProducts
 from pod_engine.gnss.settings import RecordingSettings
 from pod_engine.methods.realtime.orbit_filter import OrbitFilter
 from pod_engine.methods.realtime.settings import FilterSettings
@@ -40,6 +41,8 @@ class RealtimeFilter(OrbitFilter):
             `validation`.
         spacecraft: As for `solve`.
         forces: As for `solve`.
+        stream: The name of a stream of corrections, such as its mount point, whose bytes you give
+            to `add_corrections`. `products` then need hold no GNSS orbits.
 
     Example:
         >>> live = RealtimeFilter("sim/inputs", ["SIM-A"], settings={"mask_deg": 3})
@@ -59,6 +62,7 @@ class RealtimeFilter(OrbitFilter):
         settings: GivenSettings = None,
         spacecraft: Sequence[Spacecraft] = (),
         forces: Sequence[Force] = (),
+        stream: str = "",
     ) -> None:
         parsed, fleet = parse_settings(FilterSettings, settings), Fleet(spacecraft)
         given = [satellites] if isinstance(satellites, str) else satellites
@@ -67,12 +71,17 @@ class RealtimeFilter(OrbitFilter):
             raise InputError("The filter has no satellite. Name at least one.")
         self._recordings = parsed.recordings
         self._files = _read(products, self._recordings.day)
-        start, gps = _select(self._files, GPS_ORIGIN, self._recordings)
+        self._stream = StreamedProducts(stream, self._files, self._recordings) if stream else None
+        start, gps = (
+            (np.datetime64(self._recordings.day or "now", "ns"), NO_PRODUCTS)
+            if stream
+            else _select(self._files, GPS_ORIGIN, self._recordings)
+        )
         self._fleet, self._start, choice = fleet, start, Choice(self._files, fleet)
         antennas = [choice.antenna(name, "", start) for name in names]
         checked = checked_forces(forces, names, fleet.name)
         earth = replace(earth_models(self._files), user_forces=checked)
-        super().__init__(antennas, gps, earth, parsed)
+        super().__init__(antennas, self._stream or gps, earth, parsed)
         self._log.add([*choice.diagnostics, *gps.diagnostics])
 
     def add_satellite(self, name: str, spacecraft: Spacecraft | None = None) -> None:
@@ -90,6 +99,16 @@ class RealtimeFilter(OrbitFilter):
         """Drop a satellite and its links. The others keep what they have learnt."""
         self._remove(self._fleet.name(name))
 
+    def add_corrections(self, data: bytes, source: str = "") -> None:
+        """Take the next bytes of the RTCM 3 stream of corrections and ephemerides.
+
+        They may be cut anywhere, and serve from the next `update` on. If they come from several
+        connections, give each a `source` name, so that their frames are not mixed up.
+        """
+        if not self._stream:
+            raise InputError("This filter was built on files. Build it with stream='MOUNT'.")
+        self._stream.arrived.receive(bytes(data), source)
+
     def add_products(self, products: Paths) -> None:
         """Take newly arrived GPS products and Earth models, and forget those that have passed."""
         given = distinct([*self._files, *_read(products, self._recordings.day)])
@@ -99,7 +118,9 @@ class RealtimeFilter(OrbitFilter):
             for file in given
             if file.kind not in _PASSING or file.end is None or file.end >= now - _KEPT
         )
-        _, gps = _select(files, now - _RECENT, self._recordings)
+        if self._stream:
+            self._stream.use(files)
+        gps = NO_PRODUCTS if self._stream else _select(files, now - _RECENT, self._recordings)[1]
         self._tables.use(gps, earth_models(files))
         self._files = files
         self._log.add(gps.diagnostics)

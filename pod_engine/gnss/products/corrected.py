@@ -21,7 +21,7 @@ from pod_engine.constellations import TRANSMITTER_NUMBERS, constellation_of
 from pod_engine.earth.time import SECOND, add_seconds, seconds_since, typical_step_s
 from pod_engine.formats.gnss.bias_sinex import SignalBias
 from pod_engine.formats.rinex.navigation import BroadcastEphemerides
-from pod_engine.formats.rtcm.corrections import CodeCorrections, Corrections
+from pod_engine.formats.rtcm.corrections import ClockCorrections, CodeCorrections, Corrections
 from pod_engine.gnss.grouping import rows_of_each
 from pod_engine.gnss.products.broadcast import Messages
 from pod_engine.gnss.products.clocks import ClockValues, clock_diffusion_m2_s
@@ -122,17 +122,11 @@ class CorrectedOrbits:
 class CorrectedClocks:
     """A source of transmitter clocks. Their error is a random walk from each correction on."""
 
-    def __init__(self, corrected: CorrectedMessages) -> None:
-        self._corrected, table = corrected, corrected.clocks
-        epochs, epoch = np.unique(table.time_gps, return_inverse=True)
-        numbers, column = np.unique(table.transmitter, return_inverse=True)
-        # Over 30 s, as a clock file has it: some services repeat or smooth their values in between.
-        stride = max(round(30 / (typical_step_s(epochs) or 30)), 1)
-        offset_m = np.full((len(epochs), len(numbers)), np.nan)
-        offset_m[epoch, column] = table.polynomial[:, 0]
-        self._diffusion_m2_s = np.zeros(TRANSMITTER_NUMBERS)
-        self._diffusion_m2_s[numbers] = clock_diffusion_m2_s(
-            offset_m[::stride], stride * typical_step_s(epochs)
+    def __init__(self, corrected: CorrectedMessages, diffusion_m2_s: Floats | None = None) -> None:
+        """`diffusion_m2_s` is by transmitter. By default it is measured on these corrections."""
+        self._corrected = corrected
+        self._diffusion_m2_s = (
+            clock_diffusions_m2_s(corrected.clocks) if diffusion_m2_s is None else diffusion_m2_s
         )
 
     def at(self, transmitter: Integers, time_gps: Times) -> ClockValues:
@@ -149,6 +143,21 @@ class CorrectedClocks:
         solution = np.zeros(len(transmitter), np.int64)
         solution[rows] = table.solution_issue
         return ClockValues(offset_m, solution, age_s, interval_s, diffusion)
+
+
+def clock_diffusions_m2_s(table: ClockCorrections) -> Floats:
+    """Return how fast each transmitter's clock wanders. One with too few values counts as poor."""
+    diffusion_m2_s = clock_diffusion_m2_s(np.empty((0, TRANSMITTER_NUMBERS)), 0.0)
+    epochs, epoch = np.unique(table.time_gps, return_inverse=True)
+    numbers, column = np.unique(table.transmitter, return_inverse=True)
+    # Over 30 s, as a clock file has it: some services repeat or smooth their values in between.
+    stride = max(round(30 / (typical_step_s(epochs) or 30)), 1)
+    offset_m = np.full((len(epochs), len(numbers)), np.nan)
+    offset_m[epoch, column] = table.polynomial[:, 0]
+    diffusion_m2_s[numbers] = clock_diffusion_m2_s(
+        offset_m[::stride], stride * typical_step_s(epochs)
+    )
+    return diffusion_m2_s
 
 
 def signal_biases(

@@ -17,12 +17,13 @@ from pod_engine.earth.time import format_time
 from pod_engine.errors import InputError
 from pod_engine.gnss.antennas import ReceiverAntenna
 from pod_engine.gnss.products.selection import GnssProducts
+from pod_engine.gnss.products.streamed import StreamedProducts
 from pod_engine.methods.realtime import saved_state
 from pod_engine.methods.realtime.epochs import EpochSolution, Event, RangeSample, ReceiverEpoch
 from pod_engine.methods.realtime.group import LONGEST_COAST_NS, Group, joined, without_satellite
 from pod_engine.methods.realtime.memory import GroupState, Log, Memory, ReceiverMemory
 from pod_engine.methods.realtime.settings import FilterSettings
-from pod_engine.methods.realtime.tables import STEP_S, Tables
+from pod_engine.methods.realtime.tables import STEP_S, StreamedTables, Tables
 
 _NOT_LINEAR = (
     "The force {} is not linear in its parameters. A filter cannot go back over its first guesses, "
@@ -36,12 +37,17 @@ class OrbitFilter:
     def __init__(
         self,
         antennas: Sequence[ReceiverAntenna],
-        gnss: GnssProducts,
+        gnss: GnssProducts | StreamedProducts,
         earth: EarthModels,
         settings: FilterSettings,
     ) -> None:
         self._antennas = {antenna.spacecraft.name: antenna for antenna in antennas}
-        self._settings, self._tables = settings, Tables(gnss, earth, settings.forces)
+        self._settings = settings
+        self._tables = (
+            StreamedTables(gnss, earth, settings.forces)
+            if isinstance(gnss, StreamedProducts)
+            else Tables(gnss, earth, settings.forces)
+        )
         self._forces = [force.record() for force in earth.user_forces]
         self._log, self._group_of = Log(), dict[str, Group]()
         self._latest_ns: int | None = None
@@ -93,7 +99,7 @@ class OrbitFilter:
         time_gps = self._checked(time_gps, observations, ranges)
         time_ns = int(time_gps.astype(np.int64))
         self._tables.rotation(time_ns)  # a date past the Earth models is refused here, harmlessly
-        self._tables.choose_products(time_ns)
+        self._log.add(self._tables.choose_products(time_ns))
         is_new = self._latest_ns is None or time_ns > self._latest_ns
         solution = EpochSolution(time_gps, {}, {}, [np.nan] * len(ranges), [])
         with np.errstate(invalid="ignore"):

@@ -3,7 +3,7 @@
 Chunks and nodes are fixed in GPS time, so a value does not depend on when the filter started.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from pod_engine.dynamics.force_model import ForceModel, ForceSettings
 from pod_engine.earth.time import add_seconds
 from pod_engine.gnss.products.clocks import ClockValues
 from pod_engine.gnss.products.selection import GnssProducts, ProductKind
+from pod_engine.gnss.products.streamed import NO_PRODUCTS, StreamedProducts
 from pod_engine.gnss.signals.combinations import COMBINATIONS
 from pod_engine.gnss.tracks import Tracks
 from pod_engine.gnss.transmitters import Transmitters, locate_transmitters
@@ -91,20 +92,21 @@ class Tables:
         """Whether the broadcast messages stand in for the given products."""
         return self.gnss is not self._given
 
-    def choose_products(self, time_ns: int) -> None:
+    def choose_products(self, time_ns: int) -> tuple[Diagnostic, ...]:
         """Use the given products for an epoch, or their fallback if it has twice the transmitters.
 
         The two are never mixed in one epoch, since their clocks and biases differ in datum. While
         half the transmitters have precise products, the others' broadcast ones would add little.
+        Returns what is new to say of the products, which for files is nothing.
         """
         if fallback := self._given.fallback:
             row = self._row(nearest_node(time_ns))
             if self._now.falls_back is None:
-                given, broadcast = (self._covered(each) for each in (self._given, fallback))
-                self._now.falls_back = broadcast > 2 * given
+                self._now.falls_back = self._needs(fallback, self._now.model.time_gps)
             self.gnss = fallback if self._now.falls_back[row] else self._given
+        return ()
 
-    def keep_only(self, times_ns: Iterable[int]) -> None:
+    def keep_only(self, times_ns: Sequence[int]) -> None:
         """Free the tables of every hour but those of these times."""
         if len(self._chunks) > 1:
             kept = {nearest_node(time_ns) // CHUNK_NODES for time_ns in times_ns}
@@ -197,14 +199,21 @@ class Tables:
         self._now = self._chunks[chunk]
         return row + MARGIN_NODES
 
-    def _covered(self, gnss: GnssProducts) -> Integers:
-        """Count the transmitters with an orbit and a clock at each node of the current hour."""
+    def _needs(self, fallback: GnssProducts, time_gps: Times) -> Flags:
+        """Return when the fallback has over twice as many transmitters as the given products."""
         systems = [each for each in CONSTELLATIONS if each.name not in self._given.lacking]
         numbers = [s.number_offset + prn for s in systems for prn in range(1, s.highest_prn + 1)]
-        sent_gps = add_seconds(self._now.model.time_gps, -_FLIGHT_S)
+        sent_gps = add_seconds(time_gps, -_FLIGHT_S)
         records = np.tile(numbers, len(sent_gps)).astype(np.int64), sent_gps.repeat(len(numbers))
-        known = np.isfinite(gnss.clocks.at(*records).offset_m + gnss.orbits.at(*records)[0][:, 0])
-        return np.asarray(known.reshape(len(sent_gps), len(numbers)).sum(axis=1))
+
+        def covered(gnss: GnssProducts) -> Integers:
+            known_m = gnss.clocks.at(*records).offset_m
+            if gnss.kind == "precise":  # the other kinds have an orbit wherever they have a clock
+                known_m = known_m + gnss.orbits.at(*records)[0][:, 0]
+            return np.asarray(np.isfinite(known_m).reshape(len(sent_gps), -1).sum(axis=1))
+
+        most = 2 * covered(self._given)
+        return most < (0 if most.min() >= len(numbers) else covered(fallback))
 
     def _corrections_m(
         self, transmitter: int, combination: int, signals: tuple[str, ...]
@@ -230,6 +239,36 @@ class Tables:
             key = pattern.variation_m.tobytes() + pattern.zenith_deg.tobytes()
             calibration[rows] = distinct.setdefault(key, (len(distinct), pattern))[0]
         return _Constellation(transmitters, [kept for _, kept in distinct.values()], calibration)
+
+
+class StreamedTables(Tables):
+    """Tables without the transmitters, which are located at each epoch from what has arrived."""
+
+    def __init__(
+        self, stream: StreamedProducts, earth: EarthModels, settings: ForceSettings
+    ) -> None:
+        super().__init__(NO_PRODUCTS, earth, settings)
+        self._stream = stream
+
+    def choose_products(self, time_ns: int) -> tuple[Diagnostic, ...]:
+        """Use the corrections that are in force at an epoch, or else the broadcast messages."""
+        self.gnss = self._given = given = self._stream.at(np.datetime64(time_ns, "ns"))
+        if given.fallback and self._needs(given.fallback, instant(time_ns))[0]:
+            self.gnss = given.fallback
+        return given.diagnostics
+
+    def keep_only(self, times_ns: Sequence[int]) -> None:
+        """Free the tables of every hour but those of these times, and the oldest corrections."""
+        super().keep_only(times_ns)
+        self._stream.forget(np.datetime64(max(times_ns), "ns"))
+
+    def remove_biases(self, tracks: Tracks, time_ns: int) -> tuple[Tracks, list[Diagnostic]]:
+        """Return one epoch's tracks less their signal biases, with cautions."""
+        return self.gnss.biases.remove_from(replace(tracks, epoch_tags=instant(time_ns)))
+
+    def transmitters(self, tracks: Tracks, received_ns: int) -> Transmitters:
+        """Return the records' transmitters at the time when they sent what arrives then."""
+        return locate_transmitters(tracks, self.gnss, self.sun_m(received_ns))
 
 
 def _everywhere(

@@ -3,6 +3,7 @@
 import gzip
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -24,6 +25,8 @@ from pod_engine.gnss.products.corrected import (
     correction_axes,
 )
 from pod_engine.gnss.products.selection import select_products
+from pod_engine.gnss.products.streamed import StreamedProducts
+from pod_engine.gnss.settings import RecordingSettings
 from pod_engine.simulation.service import service_from
 from tests.engine.gnss.ground import _arc
 from tests.outside import run_rtklib
@@ -257,3 +260,21 @@ def test_the_live_filter_takes_a_recording_as_its_products(day):
         )
         < 0.3
     )
+
+
+def test_galileo_has_in_pieces_gives_the_orbits_and_clocks_of_its_recording(data):
+    files = recording(data, "has-2023-08-17")[0]
+    (file,), numbers = files.corrections, np.r_[1:33, 101:137]
+    whole = select_products(files, file.start, file.end)
+    navigation = Files(each for each in files.navigation if each.path != file.path)
+    stream = StreamedProducts("HAS", navigation, RecordingSettings())
+    raw = gzip.decompress(Path(file.path).read_bytes())
+    for count, start in enumerate(range(0, len(raw), 1500)):
+        stream.arrived.receive(raw[start : start + 1500], "")
+        if count % 50 == 0:
+            stream.at(file.start)
+    for time_gps in file.content.time_gps[::60]:
+        arrived, at = stream.at(time_gps), (numbers, np.full(len(numbers), time_gps))
+        assert np.isfinite(arrived.clocks.at(*at).offset_m).sum() > 45
+        np.testing.assert_array_equal(arrived.orbits.at(*at), whole.orbits.at(*at))
+        np.testing.assert_array_equal(*(each.clocks.at(*at).offset_m for each in (arrived, whole)))

@@ -1,5 +1,6 @@
 """Products that stop, and corrections that come late. All data are simulated."""
 
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from pod_engine.earth.time import SECOND
 from pod_engine.formats.files import Files
 from pod_engine.formats.rinex.clock import write_clock
 from pod_engine.formats.rtcm.recording import encode_stream
+from pod_engine.gnss.products import corrected, streamed
 from pod_engine.gnss.products.selection import select_products
 from pod_engine.methods.realtime.stream import epochs_of
 from pod_engine.simulation import service
@@ -168,3 +170,60 @@ def test_a_services_errors_and_latency_are_within_the_bound_and_are_not_taken_fo
     assert events == []
     assert np.mean(error_m <= bound_m) >= 0.95
     assert support.rms(error_m[minute > 30]) < 0.08
+
+
+def fed(live, frames, stream, spoil=lambda data: data):
+    """Yield each epoch once the filter has had the frames sent by then, in pieces of 97 bytes."""
+    waiting = deque(frames)
+    for epoch in stream:
+        data = b""
+        while waiting and waiting[0][0] <= epoch[0]:
+            data += waiting.popleft()[1]
+        data = spoil(data)
+        for start in range(0, len(data), 97):
+            live.add_corrections(data[start : start + 97])
+        yield epoch
+
+
+def test_corrections_that_arrive_give_what_their_recording_gives(
+    pair, stream, corrections, tmp_path, monkeypatch
+):
+    # The clocks' noise, a weight, would be measured on the past here and on the whole file there.
+    for module in (corrected, streamed):
+        monkeypatch.setattr(module, "clock_diffusions_m2_s", lambda _: np.full(200, 1e-6))
+    antex, start = paths_of(pair, "antenna"), pair.inputs.start
+    frames = encode_stream(None, *corrections)
+    frames = [f for f in frames if not start + 30 * MINUTE <= f[0] < start + 35 * MINUTE]
+    (tmp_path / "SSRA00").write_bytes(b"".join(frame for _, frame in frames))
+    live = RealtimeFilter(antex, [NAME], stream="SSRA00")
+    arriving = followed(pair, live, fed(live, frames, stream[:240]))
+    of_file = followed(pair, RealtimeFilter([tmp_path / "SSRA00", *antex], [NAME]), stream[:240])
+    np.testing.assert_array_equal(arriving[1], of_file[1])
+    assert arriving[4] == ["broadcast products", "real-time products"]
+    assert np.abs(arriving[2] - of_file[2])[90:].max() < 0.001
+
+
+def test_a_stream_that_begins_late_and_is_damaged_costs_only_those_frames(
+    pair, stream, corrections
+):
+    random = np.random.default_rng(4)
+
+    def spoil(data):
+        cut = random.integers(len(data) + 1)
+        return data[:cut] + random.bytes(40) + data[cut:]
+
+    frames = [
+        f for f in encode_stream(None, *corrections) if f[0] > pair.inputs.start + 30 * SECOND
+    ]
+    live = RealtimeFilter([], [NAME], stream="SSRA00")
+    minute, rests_on, error_m, *_ = followed(pair, live, fed(live, frames, stream[:180], spoil))
+    assert 1 <= minute[0] < 3
+    assert set(rests_on[minute > 5]) == {"real-time"}
+    assert error_m[-1] < 0.15
+
+
+def test_corrections_for_a_filter_on_files_and_clock_files_for_a_stream_are_refused(pair):
+    with pytest.raises(pod_engine.InputError, match="stream="):
+        RealtimeFilter(paths_of(pair, "navigation"), [NAME]).add_corrections(b"")
+    with pytest.raises(pod_engine.InputError, match=r"\.clk.*Leave this file out"):
+        RealtimeFilter(paths_of(pair, "clock"), [NAME], stream="SSRA00")
