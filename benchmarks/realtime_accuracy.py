@@ -27,7 +27,7 @@ def show(label, inputs, truth_folder, **settings):
     """Print one case: minutes to converge, then centimetres after that."""
     names = [receiver.name for receiver in inputs.receivers]
     truth = {name: truth_in(truth_folder / f"{name}.sp3") for name in names}
-    rows = convergence(run(inputs, **settings).orbits, truth).statistics
+    rows = convergence(run(inputs, **settings).orbits, truth, {frozenset(names)}).statistics
     factors, parts = {"time": 1 / 60, "3d": 100, "formal 3d": 100, "along": 100}, {}
     for row in rows:
         if row.component in factors and row.count:

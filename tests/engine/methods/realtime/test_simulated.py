@@ -31,7 +31,7 @@ def test_convergence_needs_five_unbroken_minutes():
 @pytest.mark.parametrize("ranged", [False, True])
 def test_formal_errors_are_within_a_factor_of_two(pair, ranged):
     solution = run(pair.inputs if ranged else replace(pair.inputs, ranging=()))
-    rows = convergence(solution.orbits, pair.truth).statistics
+    rows = convergence(solution.orbits, pair.truth, set()).statistics
     for name in pair.truth:
         assert statistic(rows, name, "convergence", "3d").rms < 0.05
         assert 0.5 < statistic(rows, name, "convergence", "true over formal").rms < 2
@@ -61,7 +61,7 @@ def test_broadcast_messages_alone_give_decimetres(pair, method, limit_m):
 
 def test_sparse_clocks_are_modelled(pair):
     inputs = support.inputs_of([f for f in pair.files if f.kind != "clock"], ["SIM-A"])
-    rows = convergence(run(inputs).orbits, pair.truth).statistics
+    rows = convergence(run(inputs).orbits, pair.truth, set()).statistics
     assert statistic(rows, "SIM-A", "convergence", "3d").rms < 0.1
     assert 0.5 < statistic(rows, "SIM-A", "convergence", "true over formal").rms < 2
 
