@@ -77,8 +77,6 @@ def step_plots(series: Series) -> Iterator[tuple[str, plots.Spec]]:
     time_gps = series.columns["time_gps"]
     steps = {axis: series.columns[f"{axis}_m_s"] * 1e3 for axis in AXES}
     yield "Velocity change beyond gravitation", plots.time_series(time_gps, steps, "Step (mm/s)")
-    axis = {"semi-major axis": series.columns["semi_major_axis_m"]}
-    yield "Step in the mean semi-major axis", plots.time_series(time_gps, axis, "Step (m)")
 
 
 def eccentricity_plots(series: Series) -> Iterator[tuple[str, plots.Spec]]:

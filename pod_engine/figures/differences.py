@@ -9,13 +9,11 @@ from pod_engine.result import Series
 
 
 def difference_plots(series: Series, what: str) -> Iterator[tuple[str, plots.Spec]]:
-    """Over time by orbital and by Earth-fixed axis, and as histograms."""
+    """Over time by orbital axis and as a length, and as histograms."""
     time_gps = series.columns["time_gps"]
     orbital = {axis: series.columns[f"{axis}_m"] * 1e3 for axis in AXES}
-    fixed = {axis.upper(): series.columns[f"{axis}_m"] * 1e3 for axis in "xyz"}
     yield f"{what}, by orbital axis", plots.time_series(time_gps, orbital, "Difference (mm)")
     yield f"{what}, histogram", plots.histogram(orbital, "Difference (mm)")
-    yield f"{what}, Earth-fixed", plots.time_series(time_gps, fixed, "Difference (mm)")
     length = {"3D": series.columns["3d_m"] * 1e3}
     yield f"{what}, 3D", plots.time_series(time_gps, length, "Distance (mm)")
 

@@ -47,21 +47,12 @@ def laser_plots(series: Series) -> Iterator[tuple[str, plots.Spec]]:
 
 
 def station_plots(series: Series) -> Iterator[tuple[str, plots.Spec]]:
-    """Each station's mean and RMS, and where it stands."""
+    """Each station's mean and RMS."""
     columns = series.columns
     rows = list(zip(columns["station"], columns["name"], columns["count"], strict=True))
     labels = [f"{code} {name[:10].strip()} ({count})" for code, name, count in rows]
     sizes = {"Mean": columns["mean_m"] * 1e3, "RMS": columns["rms_m"] * 1e3}
     yield "SLR by station, with the points kept", plots.bars(labels, sizes, "Residual (mm)")
-    stations = plots.points(
-        "Station",
-        columns["longitude_deg"],
-        columns["latitude_deg"],
-        marker={"symbol": "triangle-up", "size": 10, "color": plots.COLOURS[1]},
-        text=[plots.text(label) for label in labels],
-        hovertemplate="%{text}<extra></extra>",
-    )
-    yield "SLR stations", world_map(stations)
 
 
 def pass_plots(series: Series) -> Iterator[tuple[str, plots.Spec]]:

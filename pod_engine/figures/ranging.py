@@ -13,7 +13,7 @@ _SPECTRUM_BANDS = 300
 
 
 def ranging_plots(series: Series) -> Iterator[tuple[str, plots.Spec]]:
-    """Range and range rate over time, as histograms and as spectra."""
+    """Range and range rate over time and as spectra, and the range's histogram."""
     time_gps, instrument = series.columns["time_gps"], series.name.partition("-")[2].upper()
     for kind, values, unit in (
         ("range", series.columns["range_m"] * 1e3, "mm"),
@@ -24,7 +24,8 @@ def ranging_plots(series: Series) -> Iterator[tuple[str, plots.Spec]]:
         title = f"{instrument} {kind} residuals" if instrument else f"{kind.capitalize()} residuals"
         label = f"Measured minus orbits ({unit})"
         yield title, plots.time_series(time_gps, {kind: values}, label)
-        yield f"{title}, histogram", plots.histogram({kind: values}, label)
+        if kind == "range":
+            yield f"{title}, histogram", plots.histogram({kind: values}, label)
         frequency_hz, density = amplitude_spectrum(time_gps, values)
         if len(frequency_hz) > 1:
             look = plots.layout("Frequency (Hz)", f"Amplitude density ({unit}/√Hz)")

@@ -146,7 +146,7 @@ def _find_passes(
     linked = tracked & ~flagged
     if settings.slip_tests == "fixed" and IS_DUAL[tracks.combination[rows]].all():
         data.slips["receiver flag"] = int(flagged.sum())
-        _find_passes_by_thresholds(data, rows, linked & ~realigned[epoch], settings)
+        _find_passes_by_thresholds(data, rows, linked & ~realigned[epoch], step_s[epoch], settings)
         return
     # With one frequency, the phase itself shows a slip far better than its mean with the code.
     single = ~IS_DUAL[tracks.combination[rows]]
@@ -198,14 +198,16 @@ def _find_passes(
 
 
 def _find_passes_by_thresholds(
-    data: Measurements, rows: Integers, linked: Flags, settings: ScreeningSettings
+    data: Measurements, rows: Integers, linked: Flags, step_s: Floats, settings: ScreeningSettings
 ) -> None:
     """Number the passes of dual-frequency records by Yang et al. (2022), eq. 19 to 21."""
     tracks = data.tracks
     geometry_free_m = tracks.phase_m[rows, 0] - tracks.phase_m[rows, 1]
     wide_lane_m = tracks.wide_lane_cycles() * WIDE_LANE_M[tracks.combination]
     wide_lane_m = np.where(data.code_used, wide_lane_m, np.nan)[rows]
-    stepped = np.abs(slips.differences(geometry_free_m, linked)) >= settings.geometry_free_slip_m
+    # The threshold is for the paper's 10 s. The ionosphere's change grows with a longer step.
+    threshold_m = settings.geometry_free_slip_m * np.maximum(step_s / 10.0, 1.0)
+    stepped = np.abs(slips.differences(geometry_free_m, linked)) >= threshold_m
     widened = np.abs(slips.differences(wide_lane_m, linked)) >= settings.wide_lane_slip_m
     data.passes[rows] = np.cumsum(~linked | stepped | widened) - 1
     data.slips.update({"geometry-free": int(stepped.sum()), "wide lane": int(widened.sum())})

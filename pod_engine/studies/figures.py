@@ -22,6 +22,7 @@ from pod_engine.studies.tables import heading, keys_of
 
 Plots = Iterator[tuple[str, plots.Spec]]
 _HISTOGRAM_BINS = 61
+_DAY_MS, _MOST_TICKS = 86_400_000, 7
 _DAILY_FIELDS = {"RMS": "rms", "count a day": "count"}
 
 
@@ -72,6 +73,7 @@ def _daily(period: Period, exhibit: Daily) -> Plots:
                 dates, curves, heading((quantity, measure)), mode="lines+markers"
             )
             spec["layout"]["showlegend"] = True
+            spec["layout"]["xaxis"]["dtick"] = _DAY_MS * -(-len(dates) // _MOST_TICKS)
             yield caption, spec
 
 

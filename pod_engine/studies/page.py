@@ -143,7 +143,9 @@ def _table_html(columns: Mapping[str, AnyArray]) -> str:
     digits = [".0f" if ", count" in title else ".2f" for title in shown]
     body = ""
     for row in zip(*shown.values(), strict=True):
-        cells = "".join(f"<td>{escape(cell(v, d))}</td>" for v, d in zip(row, digits, strict=True))
-        body += f'<tr class="{"paper" if str(row[0]) == PAPER else "ours"}">{cells}</tr>'
+        is_paper = str(row[0]) == PAPER  # its values keep the digits that it prints
+        texts = (cell(value, "g" if is_paper else d) for value, d in zip(row, digits, strict=True))
+        cells = "".join(f"<td>{escape(text)}</td>" for text in texts)
+        body += f'<tr class="{"paper" if is_paper else "ours"}">{cells}</tr>'
     head = "".join(f"<th>{escape(title)}</th>" for title in shown)
     return f'<div class="table study"><table><tr>{head}</tr>{body}</table></div>'

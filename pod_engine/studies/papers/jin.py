@@ -62,7 +62,7 @@ STUDY = Study(
         "Without a phase bias product, the biases are estimated from the satellite's own passes.",
         "The map's days are combined by their normal equations, in two rounds. The paper averages "
         "a year's daily maps, four times over.",
-        "SLR is of all stations. The paper takes nine.",
+        "SLR is of all stations, unless validation.slr.stations names some. The paper takes nine.",
         "The paper's values are those that its text quotes. Its tables 2 and 3 were not at hand.",
     ),
     (

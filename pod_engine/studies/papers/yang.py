@@ -58,8 +58,9 @@ STUDY = Study(
         "The range bias is one constant for each unbroken segment of a day.",
         "Without LRI files, the case With LRI takes the ranges that there are, such as KBR. Their "
         "residuals are then marked as not independent.",
-        "Slips are found with the paper's fixed thresholds. In an active ionosphere, its 5 cm cuts "
-        "good passes and costs accuracy. The setting screening.slip_tests=adaptive avoids that.",
+        "The weights and the fixed slip thresholds are the paper's. In an active ionosphere its "
+        "5 cm cuts good passes, which screening.slip_tests=adaptive avoids. On real GRACE data, "
+        "Podium's default weights also do better than the paper's.",
         "The geometry figure is PDOP, where the paper has GDOP.",
         "The paper's maneuvers are whole days. Ours reach half an hour to either side of a burn.",
     ),
