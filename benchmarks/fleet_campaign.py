@@ -1,7 +1,7 @@
 """What a fleet's campaign costs: `python -m benchmarks.fleet_campaign [FOLDER]`.
 
-One worker solves 100 satellites for two days. Their observations are those of one simulated
-satellite, sampled every 30 s, under 100 marker names. They have no attitude and no reference orbit.
+One worker solves a simulated constellation of 100 satellites for two days, sampled every 30 s,
+with attitude, links and reference orbits.
 """
 
 import json
@@ -12,31 +12,18 @@ from pathlib import Path
 
 import psycopg
 
-from pod_engine.simulation.mission import simulate
-from pod_engine.simulation.scenario import Scenario
 from pod_platform.environment import SERVERS_FILE
-from tests.platform.processes import Api, podium_up, wait_for
+from tests.platform.processes import PODIUM, Api, podium_up, run, wait_for
 
-NAMES = [f"CUBE-{number:03}" for number in range(1, 101)]
+NAMES = [f"SIM-{number:03}" for number in range(1, 101)]
 DAYS = ("2010-10-01", "2010-10-02")
-
-
-def write_inputs(folder):
-    scenario = Scenario(satellites=1, kbr=False, sampling_s=30)
-    simulate(folder / "sim", days=len(DAYS), scenario=scenario)
-    (folder / "inputs").mkdir()
-    for path in (folder / "sim/inputs").glob("SIM_GPS*"):
-        path.rename(folder / "inputs" / path.name)
-    for day in DAYS:
-        rinex = (folder / f"sim/inputs/SIM-A_{day}.rnx").read_text()
-        for name in NAMES:
-            renamed = rinex.replace(f"{'SIM-A':60}MARKER NAME", f"{name:60}MARKER NAME")
-            (folder / f"inputs/{name}_{day}.rnx").write_text(renamed)
 
 
 def main(folder):
     folder.mkdir(exist_ok=True)
-    write_inputs(folder)
+    simulation = ["simulate", "--mission", "constellation", "--days", str(len(DAYS))]
+    simulation += ["--set", f"satellites={len(NAMES)}", "--set", "sampling_s=30"]
+    run([PODIUM, *simulation, "--out", folder / "sim"])
     with podium_up(folder) as up:
         api = Api(up.url, up.manage("create_token", "admin"))
         url = json.loads((folder / "data" / SERVERS_FILE).read_text())["DATABASE_URL"]
@@ -47,11 +34,8 @@ def main(folder):
                 files = (path for path in (folder / "data/files").rglob("*") if path.is_file())
                 return query.fetchone()[0], sum(path.stat().st_size for path in files)
 
-        mission = api.json("POST", "missions/", json={"name": "Cubes"})["id"]
-        table = "name,pointing\n" + "".join(f"{name},velocity\n" for name in NAMES)
-        api.json("POST", f"missions/{mission}/fleet/", json={"table": table, "body": "SIM-A"})
         empty = sizes()
-        up.manage("import_products", str(folder / "inputs"))
+        up.manage("import_products", str(folder / "sim/inputs"), str(folder / "sim/truth"))
         imported = sizes()
         wanted = {"name": "Fleet", "satellites": NAMES, "variants": [{"name": "daily"}]}
         api.json("POST", "campaigns/", json=wanted | {"first_day": DAYS[0], "last_day": DAYS[-1]})

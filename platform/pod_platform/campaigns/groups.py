@@ -33,7 +33,7 @@ def groups_of(campaign: Campaign, variant: Variant) -> list[Group]:
     groups: list[Group] = [[]]
     for linked in _connected(names, [*partners, *links]):
         is_whole = len(linked) <= size or variant.settings.get("use_ranging")
-        for unit in [linked] if is_whole else _connected(linked, partners):
+        for unit in [linked] if is_whole else _connected(sorted(linked), partners):
             if len(groups[-1]) >= fewest and len(groups[-1]) + len(unit) > size:
                 groups.append([])
             groups[-1] += unit

@@ -67,7 +67,8 @@ def state_of(mission: Mission) -> MissionState:
         if figure.row.subject.partition("/")[0] == name
     ]
     in_order = [runs[number] for number in dict.fromkeys(latest.values())]
-    others = len(mission.satellites.all()) - len(shown)
+    if others := len(mission.satellites.all()) - len(shown):
+        headlines = [each for each in headlines if each.row.subject in latest]  # without the links
     return MissionState(mission, concerns, in_order, headlines, trends, others)
 
 
