@@ -97,6 +97,11 @@ def solve_study(
         cases = study.cases_for(names, sorted(centres - {""}))
         spans = list(arcs.values())
         period = Period(study, cases, spans[0][0], spans[-1][1], list(unreadable))
+        if cases[0].agency:
+            period.notes.append(
+                "The inputs hold several centres' GNSS products. A case that names none has "
+                f"those of {cases[0].agency}."
+            )
         maps = []
         if any(case.with_antenna_map for case in cases):
             say("Calibrating the antennas", 0.0)

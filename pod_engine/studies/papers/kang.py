@@ -27,7 +27,8 @@ STUDY = Study(
         "The gravity field is EIGEN-6S to degree 140 and the ocean tides are FES2004, unless files "
         "are given. The paper has GGM05C to degree 360, GOT4.8, and non-tidal air and ocean.",
         "JPL's antenna maps are applied only if they are among the inputs.",
-        "Each antenna's Z offset is held to 2 mm. The paper states no constraint.",
+        "Each antenna's Z offset is held to 2 mm. The paper states no constraint. With "
+        "antenna_offsets=common, the place along the track is better determined.",
         "The code is weighted with 20 m, which leaves the orbits to the phase.",
     ),
     (
