@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 from pod_engine.runs.presets import KANG_DOUBLE_DIFFERENCE
-from pod_engine.studies.declaration import Case, Daily, Published, Study, Table
+from pod_engine.studies.declaration import Case, Daily, Published, Quantity, Study, Table
 from pod_engine.studies.papers.quantities import (
     DENSITY,
     KBR,
+    OBSERVATIONS,
     PHASE,
     laser_residual,
     orbit_differences,
@@ -15,6 +16,9 @@ from pod_engine.studies.papers.quantities import (
 FLOAT, FIXED = "Float", "Fixed"
 RADIAL, ALONG, CROSS, LENGTH = AXES = orbit_differences("cm")
 FIT = replace(PHASE, label="Double difference", of_pair=True)
+RATE = Quantity(
+    "Narrow lanes fixed", "%", OBSERVATIONS, "ambiguities", "narrow lane fixed", of_pair=True
+)
 SLR = laser_residual("cm")
 
 STUDY = Study(
@@ -42,8 +46,11 @@ STUDY = Study(
         Table(
             "Figures 1 and 3, averages",
             "Double differences and KBR",
-            [(FIT, "mean daily RMS"), (KBR, "mean daily RMS")],
-            [Published(FLOAT, "GRACE-FO", (6.7, 4)), Published(FIXED, "GRACE-FO", (7.7, 2.5))],
+            [(FIT, "mean daily RMS"), (KBR, "mean daily RMS"), (RATE, "mean")],
+            [
+                Published(FLOAT, "GRACE-FO", (6.7, 4, None)),
+                Published(FIXED, "GRACE-FO", (7.7, 2.5, None)),
+            ],
             note="The paper's text gives these as approximate values.",
         ),
         Table(
