@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install install-dev test lint demo docs
+.PHONY: install install-dev test test-quick lint demo docs
 
 install: .venv/.installed
 install-dev: .venv/.installed-dev
@@ -20,14 +20,18 @@ test: install-dev
 	$(BIN)/python -m tests.chromium
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
+test-quick: install-dev
+	$(BIN)/pytest --numprocesses 2 -m "not (browser or java or real_data or servers or whole_runs)"
+
 lint: install-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-docs: install
+docs: install-dev
 	$(BIN)/python -m pod_engine.cli.settings_page > docs/settings.md
+	$(BIN)/mkdocs build
 
 demo: install
 	exec $(BIN)/podium up --demo --data-dir demo

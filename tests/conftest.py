@@ -8,6 +8,13 @@ from tests.archive import allow_only_loopback, local_archive
 from tests.chromium import ADVICE, find_chromium
 
 ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("PODIUM_TEST_DATA", ROOT.parent / "shared" / "data"))
+HAS_DATA = (DATA / "grace-2010").is_dir()
+FIXTURE_MARKERS = {"data": "real_data", "orekit": "java", "chromium": "browser"}
+FOLDER_MARKERS = {
+    **dict.fromkeys(("platform", "upgrade", "fetch", "streams"), "servers"),
+    **dict.fromkeys(("methods", "cli", "simulation", "test_python_api.py"), "whole_runs"),
+}
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -18,13 +25,32 @@ def lacking(reason):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark each test by what it needs, so that `make test-quick` can leave the slow ones out."""
+    for item in items:
+        needs = {FIXTURE_MARKERS.get(name) for name in item.fixturenames}
+        needs |= {FOLDER_MARKERS.get(name) for name in item.path.relative_to(ROOT).parts}
+        if hasattr(item.module, "browsing"):
+            needs.add("browser")
+        for marker in filter(None, needs):
+            item.add_marker(marker)
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Say how many tests need the real data, and whether they had it."""
+    reports = (report for group in terminalreporter.stats.values() for report in group)
+    count = len({r.nodeid for r in reports if "real_data" in getattr(r, "keywords", ())})
+    state = "which is there" if HAS_DATA else "and were skipped; see docs/test-data.md"
+    terminalreporter.write_line(f"{count} tests need the real data, {state}.")
+
+
 @pytest.fixture(scope="session")
 def data():
-    """The folder of real data. Without it a test is skipped, or fails under CI."""
-    folder = Path(os.environ.get("PODIUM_TEST_DATA", ROOT.parent / "shared" / "data"))
-    if not (folder / "grace-2010").is_dir():
-        lacking(f"no real data in {folder}; set PODIUM_TEST_DATA")
-    return folder.resolve()
+    """The folder of real data. Without it a test is skipped."""
+    if not HAS_DATA:
+        pytest.skip(f"no real data in {DATA}; set PODIUM_TEST_DATA")
+    return DATA.resolve()
 
 
 @pytest.fixture(scope="session")

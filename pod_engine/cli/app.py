@@ -17,7 +17,7 @@ from pod_engine.errors import InputError
 from pod_engine.version import VERSION
 
 app = typer.Typer(
-    help="Precise orbit determination for low Earth orbiters and formations from onboard GPS.",
+    help="Precise orbit determination for low Earth orbiters and formations from onboard GNSS.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -441,8 +441,10 @@ def settings(method: MethodName = "reduced-dynamic") -> None:
     """List a method's settings, with their defaults and units. Also for the other commands."""
     from pod_engine.cli.settings_page import OTHER_RUNS, settings_listing
     from pod_engine.runs.registry import find_method
+    from pod_engine.simulation.scenario import Scenario
 
-    print(settings_listing(OTHER_RUNS.get(method) or find_method(method).settings))
+    models = OTHER_RUNS | {"simulate": Scenario}
+    print(settings_listing(models.get(method) or find_method(method).settings))
 
 
 def main() -> None:

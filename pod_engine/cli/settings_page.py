@@ -91,7 +91,7 @@ def _dotted(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
 
 
 def _text(value: Any) -> str:
-    return f"{value:g}" if isinstance(value, float) else json.dumps(value).strip('"')
+    return f"{value:g}" if isinstance(value, float) else json.dumps(value, default=str).strip('"')
 
 
 def _unit(declaration: FieldInfo) -> str:
