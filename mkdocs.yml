@@ -24,6 +24,7 @@ nav:
       - own-forces.md
       - streams.md
       - constellations.md
+      - studies.md
       - simulation.md
       - platform.md
       - campaigns.md

@@ -62,6 +62,11 @@ def test_every_field_and_download_is_the_same(notes, way):
         for satellite in answers["satellites"]:
             # "The model in force" is today's catalogue, not something that was stored.
             satellite["spacecraft"] = dict.fromkeys(satellite["spacecraft"])
+    for query in ("history/", "history/pooled/"):
+        # A new chart is welcome, as a new field is.
+        charts = {row["chart"] for row in old["answers"][query]}
+        rows = new["answers"][query]
+        rows[:] = [row for row in rows if row["chart"] in charts]
     assert list(differences(old["answers"], new["answers"])) == []
 
 

@@ -25,18 +25,23 @@ def pack(columns: Mapping[str, AnyArray], exact: bool = True) -> bytes:
     with zipfile.ZipFile(packed, "w") as archive:
         for name, column in columns.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                column = column if exact else _rounded(column)
+                column = column if exact else _rounded(name, column)
                 np.save(member, column.astype(str) if column.dtype == object else column)
     return packed.getvalue()
 
 
-def _rounded(column: AnyArray) -> AnyArray:
-    """Round residuals and angles to seven digits. The rest is noise that does not compress."""
+def _rounded(name: str, column: AnyArray) -> AnyArray:
+    """Round residuals and angles to seven digits, and lengths to no finer than 60 nm.
+
+    The rest is noise that does not compress.
+    """
     if (
         column.dtype != np.float64
         or np.abs(np.nan_to_num(column)).max(initial=0) > _LARGEST_ROUNDED
     ):
         return column
+    if name.endswith("_m"):
+        column = np.round(column * 2.0**24) / 2.0**24
     return column.astype(np.float32).astype(np.float64)
 
 

@@ -256,4 +256,5 @@ def _clock_sigma_s(solved: DynamicFit, index: int) -> Floats:
     output_s = seconds_since(rows.arc.output_gps, rows.arc.approximate.grid.origin)
     if not fitted.any():
         return np.full(len(output_s), np.nan)
-    return np.interp(output_s, rows.arc.elapsed_s[fitted], sigma_m[fitted] / SPEED_OF_LIGHT_M_S)
+    sigma_s = np.interp(output_s, rows.arc.elapsed_s[fitted], sigma_m[fitted] / SPEED_OF_LIGHT_M_S)
+    return np.round(sigma_s, 12)

@@ -32,7 +32,8 @@ def with_error_bound(orbit: Orbit, sigma_3d_m: Floats, separation_m: Floats | fl
     if known.any():
         sigma_3d_m = np.interp(elapsed_s, elapsed_s[known], sigma_3d_m[known])
     formal_m = _COVERAGE_SIGMAS * np.hypot(sigma_3d_m, _UNSEEN_M)
-    bound_m = np.hypot(formal_m, _SEPARATION_MARGIN * separation_m)
+    # Digits below 0.1 mm say nothing, and would fill the files.
+    bound_m = np.round(np.hypot(formal_m, _SEPARATION_MARGIN * separation_m), 4)
     bound_m[np.isnan(orbit.position_m[:, 0])] = np.nan
     return replace(orbit, columns=orbit.columns | {ERROR_BOUND: bound_m})
 

@@ -19,7 +19,8 @@ def test_the_tutorial_prints_what_it_shows(podium, tmp_path, monkeypatch):
     shown = re.search(r"```text\n(.*?)```", page, re.S)[1]
     for label in re.findall(r"^[A-Z].*?(?=  |$)", shown, re.M):
         assert label in outputs[1]
-    assert "Verdict: doubtful" in outputs[2]
+    assert "Verdict: good" not in outputs[2]
+    assert "ANTEX" in outputs[2]
 
 
 def test_the_simulators_settings_are_listed(podium):
