@@ -121,6 +121,7 @@ def dilution_per_epoch(data: Measurements) -> Floats:
 
 
 def _tracking(arc: Observed) -> Findings:
+    """Return the transmitters tracked and used at each epoch, and the rates of slips."""
     name, data = arc.name, arc.measurements
     tracked, used = np.bincount(data.tracks.epoch), data.satellites_per_epoch()
     dilution = dilution_per_epoch(data)
@@ -150,6 +151,7 @@ def _tracking(arc: Observed) -> Findings:
 
 
 def _rejections(arc: Observed, rest_fits: bool) -> Findings:
+    """Return the counts of records left out, by reason, and the transmitters left out."""
     name, data = arc.name, arc.measurements
     records, skipped = len(data.tracks), arc.receiver.skipped
     rows = [("record", reason, count) for reason, count in skipped.items() if count]

@@ -154,6 +154,7 @@ class ReceiverRows:
         )
 
     def _prefits_m(self, ambiguities: PassUnknowns) -> Floats:
+        """Return the records' observed less modelled values, less the ambiguities' offsets."""
         data, records = self.arc.measurements, self.records
         offset_m = np.append(ambiguities.offset_m, 0.0)[data.passes[records]]
         observed_m = np.array(
@@ -238,6 +239,7 @@ def _with_orbit(
     other_columns: Columns,
     other_partials: Floats,
 ) -> tuple[Columns, Floats]:
+    """Return each record's columns and partials: the orbit's, and then the others."""
     first = orbit_columns.shape[1]
     columns = np.empty((len(records), first + other_columns.shape[1]), np.int32)
     partials = np.empty(columns.shape)

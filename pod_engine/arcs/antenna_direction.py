@@ -102,6 +102,7 @@ def _spelled(vector: Floats) -> str:
 
 
 def _turned(receiver: Receiver, spacecraft: Spacecraft, up: Floats) -> Receiver:
+    """Return the receiver with its antenna turned to look along `up`, and a caution on that."""
     lines = ["[[spacecraft]]", f'name = "{spacecraft.name}"', f"antenna_boresight = {_spelled(up)}"]
     how = f"{np.degrees(np.arccos(-up[2])):.0f}° from the body's -Z"
     if spacecraft.pointing != receiver.spacecraft.pointing:

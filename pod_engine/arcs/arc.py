@@ -171,6 +171,7 @@ def _corrected_arcs(
 
 
 def _approximate_orbits(inputs: Inputs, located: list[_Located]) -> dict[str, SpannedOrbit]:
+    """Return an approximate orbit for each receiver and partner, on one grid."""
     grid = _grid_over(inputs, located)
     fitted = map_concurrently(lambda placed: _approximate(placed, grid, inputs.earth), located)
     orbits = {placed.receiver.name: orbit for placed, orbit in zip(located, fitted, strict=True)}
@@ -200,6 +201,7 @@ def output_epochs(
 
 
 def _locate(correction: Corrections, inputs: Inputs) -> _Located:
+    """Return a receiver's single-point positions, once its faults are corrected."""
     for round_ in range(_CORRECTION_ROUNDS, 0, -1):
         receiver = correction.receiver()
         tracks, diagnostics = inputs.gnss.biases.remove_from(receiver.tracks)
@@ -303,6 +305,7 @@ def _screen(
 
 
 def _require_phases(arc: Arc) -> None:
+    """Raise InputError, with the reasons, if screening left too few epochs with phases."""
     data = arc.measurements
     if (data.satellites_per_epoch() > 1).sum() < _FEWEST_EPOCHS:
         counts = count_by_reason(data.leading_reasons).items()

@@ -41,6 +41,7 @@ class BodyAttitude:
     backward: bool
 
     def __call__(self, time_gps: Times) -> Floats:
+        """Return the attitude matrices: the measured ones, and the nominal ones in their gaps."""
         matrices = measured_attitude(self.measured, time_gps)
         missing = np.isnan(matrices[:, 0, 0])
         if missing.any():

@@ -40,6 +40,7 @@ def foreign_ranges(link: RangeObservations, off_m: float) -> Diagnostic:
 
 
 def _typical_difference_m(link: RangeObservations, pair: Sequence[Arc]) -> float:
+    """Return by how much a link's ranges typically miss the approximate orbits' distance."""
     grid = pair[0].approximate.grid
     known = (link.time_gps >= grid.origin) & (link.time_gps <= grid.time_gps[-1])
     for arc in pair:

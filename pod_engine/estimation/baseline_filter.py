@@ -84,6 +84,7 @@ def _run(
     range_prefit: Floats,
     range_variance: float,
 ) -> tuple[Floats, Floats, Floats]:
+    """Filter the epochs in turn, and return the baselines, their variances and the residuals."""
     epochs = len(starts) - 1
     baseline, variance = np.empty((epochs, 3)), np.empty((epochs, 3))
     residual = np.empty(len(passes))

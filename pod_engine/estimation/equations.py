@@ -105,6 +105,7 @@ def combinations(
 
 @kernel
 def _fitted(columns: Columns, partials: Floats, values: Floats) -> Floats:
+    """Return each row's sum of partials times the values of its unknowns."""
     fitted = np.empty(len(columns))
     for row in range(len(columns)):
         total = 0.0

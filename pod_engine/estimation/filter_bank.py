@@ -120,6 +120,7 @@ class FilterBank:
 def _start(
     values: Floats, covariance: Floats, place: int, value: float, variance: float, diffuse: bool
 ) -> None:
+    """Start the state at `place` anew in each filter of the bank, in place."""
     for k in range(len(values)):
         matrix = covariance[k]
         for other in range(len(matrix)):
@@ -138,6 +139,7 @@ def _decay(
     factor: Floats,
     variance: Floats,
 ) -> None:
+    """Scale some states by their `factor` and add their `variance`, in each filter, in place."""
     for i in range(len(rows)):
         for place in range(len(held)):
             if held[place] != rows[i]:
@@ -160,6 +162,7 @@ def _propagate(
     factors: Floats,
     noise: Floats,
 ) -> None:
+    """Carry each filter's values and covariance through the transition matrix, in place."""
     size, total = len(transition), values.shape[1]
     moved, product = np.empty(size), np.empty((size, total))
     for k in range(len(values)):

@@ -266,7 +266,7 @@ def _spanning_forest(first: Integers, second: Integers, order: Integers, count: 
 def _clusters(
     first: Integers, second: Integers, difference: Floats, count: int
 ) -> tuple[Integers, Floats]:
-    """Each tree's number, and integers that have the fixed differences."""
+    """Return each pass's cluster of tied passes, and integers with the fixed differences."""
     neighbours: dict[int, list[tuple[int, float]]] = {}
     for one, other, value in zip(first.tolist(), second.tolist(), difference.tolist(), strict=True):
         neighbours.setdefault(one, []).append((other, -value))

@@ -200,6 +200,7 @@ def _snoop_many(
 
 
 def _whitening_many(spread: Floats, variance: Floats, rejected: Flags) -> Floats:
+    """Return the matrix that whitens many innovations, by LAPACK. Rejected rows are zero."""
     from scipy.linalg import lapack
 
     total = spread.copy()
@@ -270,6 +271,7 @@ def _transposed(matrix: Floats) -> Floats:
 
 @kernel
 def _transform(covariance: Floats, first: int, transition: Floats, noise: Floats) -> None:
+    """Apply a transition matrix and process noise to the states from `first` on, in place."""
     size = len(transition)
     rows = _product(transition, covariance[first : first + size])
     for i in range(size):
@@ -287,6 +289,7 @@ def _transform(covariance: Floats, first: int, transition: Floats, noise: Floats
 def _decay(
     values: Floats, covariance: Floats, rows: Integers, factor: Floats, variance: Floats
 ) -> None:
+    """Scale some states by their `factor` and add their `variance`, in place."""
     for i in range(len(rows)):
         row = rows[i]
         values[row] *= factor[i]
@@ -298,6 +301,7 @@ def _decay(
 
 @kernel
 def _whitening(spread: Floats, variance: Floats, rejected: Flags) -> Floats:
+    """Return the matrix that whitens the innovations that are not rejected."""
     count = len(variance)
     factor, inverse = np.zeros((count, count)), np.zeros((count, count))
     for i in range(count):

@@ -83,7 +83,7 @@ def _packed(blocks: Sequence[Equations]) -> tuple[Columns, Floats, list[Equation
 def _schedule(
     order: Integers, starts: Integers, columns: Columns, count: int
 ) -> tuple[Integers, Integers, Integers, int]:
-    """Each unknown's slot in the front, the order they leave in, and after which row they do."""
+    """Return each unknown's slot in the frontal matrix, and when it is eliminated."""
     last = np.full(count, -1)
     for position in range(len(order)):
         for entry in range(

@@ -53,6 +53,7 @@ def geometric_range_m(sender_m: Floats, receiver_m: Floats) -> Floats:
 def _solve_epochs(
     starts: Integers, sender_m: Floats, code_m: Floats, usable: Flags
 ) -> tuple[Floats, Floats, Flags]:
+    """Return each epoch's position and clock from its code, its dilution, and if it was checked."""
     epochs = len(starts) - 1
     states, dilution = np.full((epochs, 4), np.nan), np.full(epochs, np.nan)
     checked = np.zeros(epochs, np.bool_)

@@ -107,6 +107,7 @@ def solve(inputs: Inputs, settings: DoubleDifferenceSettings) -> Solution:
 
 
 def _keep_common_view(arcs: list[Arc]) -> None:
+    """Reject each record that no other receiver has of the same signal and epoch."""
     keys = signal_keys(arcs)
     for kind in ("phase_reasons", "code_reasons"):
         reasons = [getattr(arc.measurements, kind) for arc in arcs]

@@ -99,6 +99,7 @@ def solve(inputs: Inputs, settings: FormationSettings) -> Solution:
 
 
 def _are_twins(arcs: list[Arc]) -> bool:
+    """Return whether the satellites have the same surfaces and nearly the same mass."""
     bodies = [arc.receiver.spacecraft for arc in arcs]
     return all(
         (body.plates, body.sphere_area_m2) == (bodies[0].plates, bodies[0].sphere_area_m2)

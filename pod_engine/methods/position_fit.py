@@ -134,6 +134,7 @@ def fit_findings(fit: PositionFit, model: ForceModel) -> Findings:
 
 
 def _diagnostics(fit: PositionFit, model: ForceModel) -> list[Diagnostic]:
+    """Return what the user should know of the fit: adaptations, gaps, rejections and offset."""
     arc, variances = fit.arc, fit.components
     diagnostics = adaptation_diagnostics(
         arc.name, fit.orbit, fit.thrust, variances.accelerations, model, arc.position_m

@@ -68,6 +68,7 @@ def assess(result: Result, evidence: Evidence) -> Result:
 
 
 def _findings(result: Result, evidence: Evidence) -> Findings:
+    """Return the checks of a result against the evidence, and what they say of its verdict."""
     method = METHODS.get(result.method)
     model = method.validation if method else ValidationSettings
     settings = parse_settings(model, result.settings.get("validation"))
@@ -98,6 +99,7 @@ def _findings(result: Result, evidence: Evidence) -> Findings:
 def _prediction_checks(
     result: Result, evidence: Evidence, settings: ValidationSettings
 ) -> Findings:
+    """Return the checks of a prediction against reference orbits and laser ranges."""
     findings = Findings()
     laser = select_laser_data(result.orbits, evidence, settings.slr, findings.diagnostics)
     for orbit in result.orbits:
@@ -150,6 +152,7 @@ def _key(row: Statistic) -> tuple[str, str, str, str]:
 
 
 def _unused_logs(evidence: Evidence) -> list[Diagnostic]:
+    """Return a note for each maneuver log of a satellite that is not in the run."""
     return [
         Diagnostic.note(
             "maneuver-log-unused",

@@ -58,6 +58,7 @@ class CalibratedArcs:
     simulated: bool
 
     def __add__(self, other: "CalibratedArcs") -> "CalibratedArcs":
+        """Return the sum of two sets of arcs, with their normal equations added."""
         records = sorted(self.inputs + other.inputs, key=lambda record: record.used)
         return CalibratedArcs(
             summed([self.equations, other.equations]),

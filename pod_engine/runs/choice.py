@@ -104,6 +104,7 @@ class Choice:
         return self._antenna(self._spacecraft(name, start), name, antenna_type, start)
 
     def _spacecraft(self, name: str, start: np.datetime64) -> Spacecraft:
+        """Return a satellite's definition at a time, with a doubt if it is only a sphere."""
         if self.fleet.find(name) is None:
             self.diagnostics.append(
                 Diagnostic.doubt(
@@ -205,6 +206,7 @@ class Choice:
 def _tracks(
     files: ObservationFiles, span: tuple[np.datetime64, np.datetime64]
 ) -> tuple[Tracks, int]:
+    """Return the files' records within the span. Files that contradict each other are refused."""
     for one, other in combinations(files, 2):
         if contradict(one.content, other.content):
             raise InputError(

@@ -32,6 +32,7 @@ def solve_apart(solve: Callable[[AnyInputs], Solution], inputs: AnyInputs) -> So
     failures: dict[str, InputError] = {}
 
     def solve_or_halve(group: Sequence[Receiver | Positions]) -> None:
+        """Solve a group, or else its two halves, so that a failure costs only its satellite."""
         try:
             solutions.append(_compacted(solve(_of_group(inputs, group))))
         except InputError as error:
@@ -97,6 +98,7 @@ def _in_single_precision(series: Series) -> Series:
 
 
 def _joined(solutions: Sequence[Solution]) -> Solution:
+    """Return the solutions of several groups of satellites as one."""
     joined = Solution([], Findings())
     for solution in solutions:
         joined.orbits.extend(solution.orbits)

@@ -54,6 +54,7 @@ def read_result(folder: str | os.PathLike[str]) -> Result:
 
 
 def _result(summary: dict[str, Any], folder: Path, exported: list[Series]) -> Result:
+    """Return the result that a summary describes, with the orbits from its folder."""
     series = {(each.subject, each.name): each for each in exported}
     for table in summary["tables"]:
         key = table["subject"], table["name"]
@@ -97,6 +98,7 @@ def _diagnostics(summary: dict[str, Any]) -> list[Diagnostic]:
 
 
 def _orbit(folder: Path, satellite: str) -> Orbit:
+    """Return a satellite's orbit from its CSV file, with the frame from its SP3 file."""
     path = folder / Path(f"{satellite}.csv").name
     columns = read_columns(path, {"time_gps": "M", "bridged": "i"})
     position_m = np.column_stack([columns.pop(name) for name in POSITION_COLUMNS])

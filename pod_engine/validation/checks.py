@@ -81,6 +81,7 @@ def run_checks(
             findings.extend(solar_activity(orbit, evidence.earth))
 
     def measure(solution: Sequence[Orbit], used: Collection[str]) -> Findings:
+        """Return all checks of one solution, which `used` the ranges of these instruments."""
         found = _against_references(solution, evidence, conditions, pairs)
         found.extend(convergence(solution, evidence.main_references, pairs))
         known = partners | {orbit.satellite: orbit for orbit in solution}

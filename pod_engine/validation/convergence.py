@@ -87,6 +87,7 @@ def convergence(
 def _baseline(
     pair: Sequence[tuple[Orbit, np.datetime64, str]], references: dict[str, Orbit]
 ) -> list[Statistic]:
+    """Return the statistics of a pair's baseline error, from when both have converged."""
     orbits, starts, subsets = zip(*pair, strict=True)
     time_gps = orbits[0].time_gps[orbits[0].time_gps >= max(starts)]
     first_m, second_m = (

@@ -85,6 +85,7 @@ def fixing_findings(named: NamedPasses, fixes: Fixes[Any], settings: FixingSetti
 def _doubts(
     subject: str, fixes: Fixes[Any], fixed: int, count: int, without: int
 ) -> list[Diagnostic]:
+    """Return the diagnostics on passes that stayed float, and on fixes that were released."""
     if fixes.refused:
         return [
             Diagnostic.caution(

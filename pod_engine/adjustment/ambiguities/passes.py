@@ -102,6 +102,7 @@ def single_receiver_passes(
 def _receiver_passes(
     receiver: ReceiverFit, subject: int, biases: Biases
 ) -> tuple[Passes, Integers, Flags]:
+    """Return one receiver's passes, with their wide lanes and their float unknowns."""
     data, origin = receiver.arc.measurements, receiver.arc.approximate.grid.origin
     start_s, end_s = data.pass_spans_s(origin)
     correction = biases.wide_lane_correction_cycles(data.tracks)

@@ -244,6 +244,8 @@ class _PhaseFitter:
         return None
 
     def _converged(self, thrust: Sequence[Thrust]) -> DynamicFit | None:
+        """Return the fit with this thrust, iterated with its forces, or None if it diverges."""
+
         def solve(forces: Sequence[Forces]) -> DynamicFit:
             adjustment, orbits = self._build(forces, thrust)
             fit = adjustment.solve(variances=True)
@@ -256,6 +258,7 @@ class _PhaseFitter:
     def _build(
         self, forces: Sequence[Forces], thrust: Sequence[Thrust]
     ) -> tuple[Adjustment, list[DynamicOrbit]]:
+        """Return the unsolved adjustment and each orbit, for these forces and thrust."""
         unknowns, priors, orbits, rows = Unknowns(), Priors(), [], []
         for index, (arc, (forced, surface)) in enumerate(zip(self._arcs, forces, strict=True)):
             groups, pulses = force_parameters(
@@ -292,6 +295,7 @@ def _burns_are_significant(without: Fit, with_burns: Fit, burns: int) -> bool:
 
 
 def _normalised_phase_residuals(fit: Fit) -> Floats:
+    """Return the residual of each used phase over its standard deviation."""
     return np.concatenate(
         [
             (receiver.phase_residual_m / receiver.phase_sigma_m)[

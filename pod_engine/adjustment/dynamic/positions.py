@@ -214,6 +214,7 @@ class PositionFit:
         ]
 
     def _with_slow_errors(self, rows: Equations, axis: int) -> Equations:
+        """Return one axis's rows with the unknowns of its Gauss-Markov errors added."""
         step_s, series = typical_step_s(self.arc.time_gps), np.zeros(len(rows), np.int64)
         for correlation_s, sigmas in zip(CORRELATIONS_S, self.components.errors[1:], strict=True):
             spacing_s = max(correlation_s / _NODES, 2 * step_s)
@@ -307,6 +308,7 @@ class _PositionFitter:
         return find_burns(search.unknowns, [search.orbit], lambda: search.solve().values)[0]
 
     def _converged(self, thrust: Thrust, used: Flags) -> _TestedFit | None:
+        """Return the fit with this thrust, from the `used` positions, or None if it diverges."""
         components, thrust = self._first(), deepcopy(thrust)
 
         def solve(forces: Sequence[Forces]) -> _TestedFit:

@@ -104,6 +104,7 @@ def _displacement_with_drag_m(
 def _displacement_m(
     path: AntennaPath, thrusts: Sequence[SteadyThrust], acceleration_sigma_m_s2: Floats
 ) -> Floats:
+    """Return the antenna's displacement at each epoch from a free orbit with these thrusts."""
     (forced, surface), unknowns, priors = path.forces, Unknowns(), Priors()
     sigmas = {a: Sigma.of(s, s) for a, s in zip(AXES, acceleration_sigma_m_s2, strict=True)}
     groups, _ = force_parameters(unknowns, forced, surface, _DYNAMICS, sigmas, priors)

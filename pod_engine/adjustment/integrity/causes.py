@@ -86,7 +86,7 @@ def area_to_mass_diagnostics(name: str, orbit: DynamicOrbit, values: Floats) -> 
 
 
 def _in_words(offset_m: Floats) -> str:
-    """Name the radial and the cross-track part, or the larger alone if it is nearly all."""
+    """Return an offset in words: radial and cross-track, or the larger if it is nearly all."""
     parts = [
         f"{abs(part_m):.2f} m {sides[int(part_m < 0)]}"
         for part_m, sides in (

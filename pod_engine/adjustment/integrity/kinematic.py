@@ -95,6 +95,7 @@ def _separation(
     )
 
     def thrusts() -> Iterator[SteadyThrust]:
+        """Yield the steady thrusts that a trial dynamic fit of the arc finds."""
         trial = replace(arc, measurements=arc.measurements.copy_for_editing())
         try:
             solved = fit_dynamics([trial], model, settings)

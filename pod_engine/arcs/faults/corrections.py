@@ -182,6 +182,7 @@ class Corrections:
         return UnconfirmedTags(self._tags[self._kept], late_s * allowed) if allowed.any() else None
 
     def _phase_clock_notes(self) -> list[Diagnostic]:
+        """Return a note if the phase's clock had to be put on the code's."""
         clock_s = self._phase_clock_m / SPEED_OF_LIGHT_M_S
         if not clock_s.any():
             return []

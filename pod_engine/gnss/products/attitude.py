@@ -45,6 +45,7 @@ def select_attitude(
     tables = [file.content for file in files]
 
     def axes(transmitter: Integers, time_gps: Times) -> Floats:
+        """Return each transmitter's body axes at its time, or NaN where the file gives none."""
         matrices = np.empty((len(transmitter), 3, 3))
         for number, rows in rows_of_each(transmitter).items():
             series = [
@@ -61,6 +62,7 @@ def select_attitude(
 
 
 def _between_distant(series: AttitudeSeries, time_gps: Times) -> Flags:
+    """Return which times lie between two samples that are too far apart in angle."""
     cosine = np.abs(dot(series.quaternion[1:], series.quaternion[:-1]))
     distant = cosine < np.cos(_WIDEST_STEP_RAD / 2)
     if not len(distant):

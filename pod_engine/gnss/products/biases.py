@@ -123,6 +123,7 @@ class Biases:
         return found
 
     def _has_any_of(self, tracks: Tracks) -> bool:
+        """Return whether the product has a bias for any signal in the tracks."""
         keys = np.unique(tracks.signal_set * TRANSMITTER_NUMBERS + tracks.transmitter).tolist()
         tracked = (
             (key % TRANSMITTER_NUMBERS, name)
@@ -199,6 +200,7 @@ class Biases:
 
 
 def _code_diagnostics(tracks: Tracks, known: np.ndarray) -> list[Diagnostic]:
+    """Return a caution for each code that stands in for the P code without a known bias."""
     diagnostics = []
     unknown = ~known[:, :2] & np.isfinite(tracks.code_m)
     for index in np.unique(tracks.combination[unknown.any(axis=1)]):

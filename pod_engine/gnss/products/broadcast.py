@@ -94,6 +94,7 @@ class Messages:
         return np.asarray((bias_s + rate_s_s * elapsed_s) * SPEED_OF_LIGHT_M_S)
 
     def _position_m(self, k: Integers, elapsed_s: Floats) -> Floats:
+        """Return the Earth-fixed positions from messages `k`, `elapsed_s` after their epochs."""
         m = self.all
         axis_m, e = m.sqrt_semi_major_axis[k] ** 2, m.eccentricity[k]
         gm_m3_s2 = _GM_M3_S2[m.transmitter[k] // NUMBERS_EACH]

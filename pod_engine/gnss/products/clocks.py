@@ -101,6 +101,7 @@ class _Table:
                 self.end_s = next_s
 
     def at(self, transmitter: Integers, elapsed_s: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the offsets, the time since the tabulated value, and the interval to the next."""
         last = len(self.sample_s) - 1
         # A signal that left just before a tabulated epoch belongs to that epoch.
         before = np.searchsorted(self.sample_s, elapsed_s + REACH_S / 5, side="right") - 1

@@ -331,6 +331,7 @@ def _transmitter_orbits(file: InputFile[OrbitProduct]) -> dict[str, Orbit]:
 
 
 def _clocks_in(orbits: dict[str, Orbit]) -> ClockProduct | None:
+    """Return the clocks in an SP3 file's orbits, or None with under two epochs of them."""
     time_gps = np.unique(np.concatenate([orbit.time_gps for orbit in orbits.values()]))
     numbers = [transmitter_number(name) or 0 for name in orbits]
     offset_s = np.full((len(time_gps), max(GPS.highest_prn, *numbers)), np.nan)

@@ -126,6 +126,7 @@ def _solve_float(arc: Arc, settings: KinematicSettings) -> tuple[Adjustment, Fit
 
 
 def _orbit(inputs: Inputs, fit: Fit, columns: Columns, settings: KinematicSettings) -> Orbit:
+    """Return the fit's positions as an orbit, with each epoch's clock and covariance."""
     (receiver,) = fit.receivers
     data = receiver.arc.measurements
     covariance_si = epoch_covariances_si(fit, columns)
@@ -168,6 +169,7 @@ def _orbit(inputs: Inputs, fit: Fit, columns: Columns, settings: KinematicSettin
 
 
 def _findings(orbit: Orbit, fit: Fit) -> Findings:
+    """Return the statistics and series of a kinematic fit."""
     (receiver,) = fit.receivers
     data = receiver.arc.measurements
     # With four phases or fewer the residuals are zero, and would flatter the statistics.

@@ -233,6 +233,7 @@ class _Forces:
         self._total_m_s2 = np.zeros((count, 3))
 
     def __call__(self, instants: slice, position_m: Floats, velocity_m_s: Floats) -> Floats:
+        """Return the total GCRS acceleration at some instants of the grid, in m/s²."""
         model, states = self._model.at(instants), (position_m, velocity_m_s)
         attitude = law_attitude(self._spacecraft, model.time_gps, *states)
         terms = model.terms(self._spacecraft, *states, attitude)

@@ -84,6 +84,7 @@ class PlannedThrust:
             )
 
     def __call__(self, instants: slice, position_m: Floats, velocity_m_s: Floats) -> Floats:
+        """Return the change of position and velocity that the burns make in each step."""
         steps = slice(instants.start, instants.stop - 1)
         axes = orbital_axes(position_m, velocity_m_s)
         early_m_s = self._moment_m[steps] / self._step_s

@@ -118,6 +118,7 @@ class Group:
         return deepcopy(self._before_predicting or now, shared)
 
     def _resume(self, state: GroupState) -> None:
+        """Take over a saved state: its values, its covariance and its bank of hypotheses."""
         self._kalman = kalman = KalmanFilter()
         kalman.index = {label: row for row, label in enumerate(state.labels)}
         kalman.values, kalman.covariance = state.values, state.covariance

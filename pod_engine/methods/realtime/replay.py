@@ -80,6 +80,7 @@ def solve(inputs: Inputs, settings: RealtimeSettings) -> Solution:
 
 
 def _replay(inputs: Inputs, settings: RealtimeSettings) -> _Run:
+    """Feed the inputs to a new filter epoch by epoch, and return what it gave."""
     antennas = [each.antenna for each in (*inputs.receivers, *inputs.partners)]
     live = OrbitFilter(antennas, inputs.gnss, inputs.earth, settings)
     run = _Run([Journal(receiver, inputs) for receiver in inputs.receivers])

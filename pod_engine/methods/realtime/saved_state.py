@@ -76,6 +76,7 @@ def decode(stored: bytes) -> SavedState:
 def _group(
     memory: Memory, labels: list[str], values: Any, covariance: Any, banks: dict[str, Any]
 ) -> GroupState:
+    """Return a group's state from its saved parts, as arrays of the right shape."""
     size = len(labels)
     return GroupState(
         memory,

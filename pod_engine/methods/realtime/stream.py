@@ -41,6 +41,7 @@ class _Recorded:
         rows = rows[np.r_[True, (np.diff(time_gps[rows]) != 0) | (np.diff(transmitter[rows]) != 0)]]
 
         def joined(tables: list[dict[str, AnyArray]], absent: float) -> dict[str, AnyArray]:
+            """Return each signal's values from all files, with `absent` where a file lacks it."""
             names = [n for n in USABLE_SIGNALS if any(n in t for t in tables)]
             blanks = [np.full(len(file.transmitter), absent) for file in files]
             return {
@@ -68,6 +69,7 @@ class _Recorded:
                 self._quaternion[newer] = series.quaternion[latest[newer]]
 
     def epoch(self, index: int) -> ReceiverEpoch:
+        """Return the records of the epoch with this index, as the filter takes them."""
         rows, age_s = slice(self._starts[index], self._starts[index + 1]), float(self._age_s[index])
         return ReceiverEpoch(
             self._transmitter[rows],

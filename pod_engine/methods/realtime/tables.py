@@ -223,6 +223,7 @@ class Tables:
         return np.hstack([corrected.code_m, corrected.phase_m]), bool(diagnostics)
 
     def _constellation(self, shift_ns: int) -> _Constellation:
+        """Return the transmitters' states and antenna patterns at the nodes, `shift_ns` later."""
         inner = slice(MARGIN_NODES, -MARGIN_NODES)
         tags = self._now.model.time_gps[inner] + np.timedelta64(shift_ns, "ns")
         numbers = [

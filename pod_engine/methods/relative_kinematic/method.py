@@ -273,6 +273,7 @@ def _ranges(
 def _second_orbit(
     inputs: Inputs, pair: Pair, baseline: _Baseline, settings: RelativeKinematicSettings
 ) -> Orbit:
+    """Return the second satellite's kinematic orbit, from the solved baselines."""
     solved = _solved(pair, baseline, settings)
     if not solved.any():
         raise InputError(
@@ -289,6 +290,7 @@ def _second_orbit(
 def _baseline_findings(
     pair: Pair, baseline: _Baseline, settings: RelativeKinematicSettings
 ) -> Findings:
+    """Return the statistics and series of the baseline's fit."""
     (first, second), data = pair.arcs, pair.differences
     subject, epochs = pair_name(first.name, second.name), len(baseline.correction_m)
     sigma_m = np.where(

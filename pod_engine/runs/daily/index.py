@@ -138,6 +138,7 @@ def save_index(folder: Path, entries: Iterable[Entry]) -> None:
 
 
 def _part(file: InputFile[Any]) -> Part:
+    """Return what the index keeps of a file: its kind, satellites, span and days."""
     kind, span, days = file.kind, [file.start, file.end], {}
     if kind == "orbit" and any(map(transmitter_number, file.satellites)):
         kind = GNSS_ORBIT

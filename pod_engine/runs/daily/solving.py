@@ -163,6 +163,7 @@ def _inputs_alone(
 def _indexed(
     files: dict[Path, bool], folder: Path, workers: WorkerPool, say: ProgressCallback
 ) -> dict[Path, Entry]:
+    """Return each file's entry in the index, reading only those that have changed."""
     earlier = index.load_index(folder)
     entries = {
         path: entry

@@ -51,6 +51,7 @@ class WorkerPool:
         running: dict[Future[Outcome], tuple[int, int]] = {}
 
         def feed(worker: int) -> None:
+            """Give a worker its next task, or else one from the end of the longest queue."""
             if longest := max(queues, key=len):
                 index = queues[worker].popleft() if queues[worker] else longest.pop()
                 if worker not in self._pools:

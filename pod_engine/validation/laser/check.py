@@ -186,6 +186,7 @@ def _latest_handling(files: Kind[list[Handling]]) -> InputFile[list[Handling]] |
 def _passes_by_satellite(
     evidence: Evidence, diagnostics: list[Diagnostic]
 ) -> dict[str, list[LaserPass]]:
+    """Return the laser passes by satellite, and note those of satellites not in the run."""
     passes: dict[str, list[LaserPass]] = {}
     others: Counter[str] = Counter()
     for file in distinct(evidence.files.laser_ranges):
@@ -219,6 +220,7 @@ def _usable(
     settings: LaserSettings,
     diagnostics: list[Diagnostic],
 ) -> list[LaserPass]:
+    """Return the passes that can check the orbit, and add a diagnostic on the others."""
     name, (start, end) = orbit.satellite, orbit.time_gps[[0, -1]]
     usable, outside, unwanted, total = [], 0, 0, 0
     unknown: Counter[str] = Counter()

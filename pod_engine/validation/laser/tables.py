@@ -77,6 +77,7 @@ def laser_findings(
 
 
 def _moments(group: Integers, residual_m: Floats, kept: Flags) -> dict[str, AnyArray]:
+    """Return each group's counts, and the mean, scatter and RMS of its kept residuals."""
     count, weight = int(group.max()) + 1, kept.astype(np.float64)
     mean_m = group_means(group, residual_m, weight, count)
     return {

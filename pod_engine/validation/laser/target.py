@@ -110,6 +110,7 @@ def reflector_m(name: str, evidence: Evidence) -> Floats | None:
 
 
 def _attitude_series(name: str, evidence: Evidence) -> list[AttitudeSeries]:
+    """Return a satellite's attitude series, and mark their files as used."""
     found, fleet = {}, evidence.fleet
     for file in evidence.files.attitude:
         owner = file.content.satellite or satellite_in_file_name(

@@ -171,6 +171,7 @@ def _named(name: str, evidence: Evidence, settings: ManeuverSettings) -> list[Ma
 def _unused_names_diagnostics(
     orbit: Orbit, evidence: Evidence, settings: ManeuverSettings
 ) -> list[Diagnostic]:
+    """Return a note for each declared maneuver that does not apply to the orbit."""
     diagnostics, (first, last) = [], orbit.time_gps[[0, -1]]
     for text in settings.known:
         satellite, start = parse_maneuver(text)

@@ -135,6 +135,7 @@ def _differenced(time_gps: Times, range_m: Floats, segment: Integers) -> Floats:
 def _coverage(
     ranging: Ranging, first: Orbit, second: Orbit, compared_gps: Times
 ) -> list[Diagnostic]:
+    """Return a diagnostic if the ranges check only a small part of the two orbits."""
     solved_gps = first.time_gps[np.isfinite(first.position_m[:, 0])]
     spacing = max(typical_step_s(ranging.time_gps) / max(typical_step_s(solved_gps), 1e-3), 1.0)
     if len(compared_gps) * spacing >= (1 - NOTABLE_SHORTFALL) * max(len(solved_gps), 1):

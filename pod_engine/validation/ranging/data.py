@@ -64,6 +64,7 @@ def _pair_of(series: RangeSeries, path: str, names: Sequence[str], fleet: Fleet)
 
 
 def _why_unused(series: RangeSeries, pair: Sequence[str], names: Sequence[str]) -> str:
+    """Return in words why a file's ranges could not be used."""
     if not len(series.time_gps):
         return "it holds no ranges."
     unused = f"its {len(series.time_gps)} ranges were not used, as"
