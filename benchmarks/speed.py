@@ -53,10 +53,10 @@ def turn_about(runs, rounds=ROUNDS):
 
 
 def table(baseline, rows):
-    """Each row is a name, its measurement, the baseline's seconds and the target."""
-    print(f"\n| Run | Seconds | Times {baseline} | Target | Peak MB |\n|---|---|---|---|---|")
-    for name, (seconds, megabytes), baseline_s, target in rows:
-        cells = name, f"{seconds:.2f}", f"{seconds / baseline_s:.3f}", target, f"{megabytes:.0f}"
+    """Each row is a name, its measurement and the baseline's seconds."""
+    print(f"\n| Run | Seconds | Times {baseline} | Peak MB |\n|---|---|---|---|")
+    for name, (seconds, megabytes), baseline_s in rows:
+        cells = name, f"{seconds:.2f}", f"{seconds / baseline_s:.3f}", f"{megabytes:.0f}"
         print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
@@ -68,7 +68,7 @@ def real_day(folder, scratch):
     pair = ["solve", folder / "2010-07-27", folder / "gps", "--reference", folder / "truth", *out]
     one = [*pair, "--satellite", "GRACE-B"]
     ahead = ["predict", folder / "truth" / "GRACE-B.sp3", "--satellite", "GRACE-B", "--hours", 24]
-    methods = {"reduced-dynamic": 0.22, "kinematic": 0.2}
+    methods = "reduced-dynamic", "kinematic"
     runs = {"Orekit": orekit, "predict": podium(*ahead, *out)}
     for name in methods:
         runs[name] = podium(*one, "--method", name)
@@ -77,24 +77,24 @@ def real_day(folder, scratch):
     took = turn_about(runs)
     orekit_s, day_s = took["Orekit"][0], took["reduced-dynamic"][0]
     print(f"Orekit's propagation takes {orekit_s:.2f} s.")
-    rows = [(f"`{name}`", took[name], orekit_s, target) for name, target in methods.items()]
-    table("Orekit", [*rows, ("`predict`, 24 hours", took["predict"], orekit_s, 0.25)])
+    rows = [(f"`{name}`", took[name], orekit_s) for name in methods]
+    table("Orekit", [*rows, ("`predict`, 24 hours", took["predict"], orekit_s)])
     table(
         "version 0.1's float day",
         [
-            (f"`{name}`{suffix}", took[key], took[name, "old"][0], target)
+            (f"`{name}`{suffix}", took[key], took[name, "old"][0])
             for name in methods
-            for suffix, key, target in (
-                ("", name, 0.85),
-                (", float", (name, "float"), ""),
-                (", version 0.1", (name, "old"), ""),
+            for suffix, key in (
+                ("", name),
+                (", float", (name, "float")),
+                (", version 0.1", (name, "old")),
             )
         ],
     )
     pairs = ("formation", "relative-kinematic", "double-difference")
     took = turn_about({f"`{name}`, the pair": podium(*pair, "--method", name) for name in pairs}, 3)
     took["The first run, which compiles"] = process(one, NUMBA_CACHE_DIR=str(scratch / "empty"))
-    table("one reduced-dynamic day", [(name, own, day_s, "") for name, own in took.items()])
+    table("one reduced-dynamic day", [(name, own, day_s) for name, own in took.items()])
     return orekit_s
 
 
@@ -104,21 +104,21 @@ def simulated(scratch, orekit_s):
         return ["solve", scratch / name / "inputs", "--reference", scratch / name / "truth"]
 
     missions = {
-        "Simulated day at 10 s": (mission("day"), ""),
-        "Simulated day at 1 Hz": (mission("dense", sampling_s=1), "2.5; 700 MB"),
-        "Simulated 10-day arc": (mission("long", 10), "1000 MB"),
+        "Simulated day at 10 s": mission("day"),
+        "Simulated day at 1 Hz": mission("dense", sampling_s=1),
+        "Simulated 10-day arc": mission("long", 10),
     }
     out = ("--out", scratch / "out")
-    took = turn_about({name: podium(*own, *out) for name, (own, _) in missions.items()}, 3)
+    took = turn_about({name: podium(*own, *out) for name, own in missions.items()}, 3)
     day_s = took["Simulated day at 10 s"][0]
-    table("the day at 10 s", [(name, took[name], day_s, missions[name][1]) for name in missions])
+    table("the day at 10 s", [(name, took[name], day_s) for name in missions])
 
     rows = []
-    for days, target in ((DAYS // 5, ""), (DAYS, 0.06)):
+    for days in (DAYS // 5, DAYS):
         month = mission(f"days{days}", days)
         seconds, megabytes = process([*month, "--daily", "--out", scratch / f"daily{days}"])
         name = f"A day within `--daily`, {days} simulated days"
-        rows.append((name, (seconds / days, megabytes), orekit_s, target))
+        rows.append((name, (seconds / days, megabytes), orekit_s))
     table("Orekit", rows)
 
 

@@ -192,6 +192,7 @@ class Adjustment:
         Each is scaled until its residuals' weighted squares equal their redundancy. No ranging
         enters.
         """
+        solvable: list[tuple[Sigma, float]] = []
         for _ in range(_MOST_ROUNDS):
             priors = self.priors.apply(self.unknowns)
             sigmas = [
@@ -210,6 +211,14 @@ class Adjustment:
                 variances=True,
                 probed=len(observed) + len(priors),
             )
+            if not np.isfinite(estimate.values + estimate.variances).all():
+                # Constraints a thousand times too loose can exhaust the precision of the normal
+                # equations. Their last solvable sizes stay, and the error bound shows the misfit.
+                for sigma, value in solvable:
+                    sigma.value = value
+                return
+            constraints = (prior[0] for prior in (*self.priors.on_unknowns, *self.priors.on_rows))
+            solvable = [(sigma, sigma.value) for sigma in (*sigmas, *constraints)]
             residuals = estimate.residuals[len(self.constraints) :]
             changes = [self.priors.reestimate(estimate)]
             for index, (sigma, rows) in enumerate(zip(sigmas, observed, strict=True)):

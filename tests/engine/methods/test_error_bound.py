@@ -118,3 +118,8 @@ def test_a_step_that_may_be_the_tags_or_the_antenna_is_within_the_bound(outcome)
     found = outcome("reduced-dynamic", satellite="GRACE-A", start_s=10_260, frozen=(2655, 3248))
     assert diagnosed(found.result, "time-tags-corrected")
     assert found.error_m < found.bound_m
+
+
+def test_constraints_too_loose_to_solve_give_a_doubt_and_no_crash(real_day, tmp_path):
+    """An antenna swings by 40 cm under thrust, which relaxes the constraints a thousand times."""
+    assert real_day.outcome(draw(31, 40), tmp_path).verdict != "good"
