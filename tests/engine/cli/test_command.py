@@ -156,7 +156,9 @@ def test_bad_input_gets_one_message_and_no_output(
 
 def test_too_many_records_are_refused(podium, folder, tmp_path, monkeypatch):
     monkeypatch.setattr("pod_engine.runs.assembly.MOST_RECORDS", 100_000)
-    status, _, errors = podium("solve", folder / "2010-07-27", folder / "gps", "--out", tmp_path)
+    # The limit is for one adjustment, and this method has both satellites in one.
+    inputs = folder / "2010-07-27", folder / "gps"
+    status, _, errors = podium("solve", *inputs, "--method", "formation", "--out", tmp_path)
     assert status == 2
     assert "141,113 GPS records, and the limit is 100,000" in errors
     assert "Single-point" not in errors

@@ -18,7 +18,7 @@ def test_any_name_finds_the_spacecraft(name):
 
 def test_no_two_entries_share_a_name_and_partners_exist():
     for entry in catalogue():
-        for name in entry.name, entry.sp3_id, entry.ilrs_id, *entry.aliases:
+        for name in filter(None, (entry.name, entry.sp3_id, entry.ilrs_id, *entry.aliases)):
             assert find_spacecraft(name, simulated=True) == entry
         assert not entry.partner or find_spacecraft(entry.partner).mission == entry.mission
         assert set(entry.unconfirmed) <= set(Spacecraft.model_fields)
