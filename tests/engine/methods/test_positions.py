@@ -203,7 +203,8 @@ def test_good_positions_beside_a_large_burn_are_kept(burning, tmp_path):
         first_hours(burning, tmp_path, 4), satellite="SIM-A", hours=8, settings=plan
     )
     pod_engine.write_result(flown, tmp_path / "flown", ["oem"])
-    assert "burn at 2010-10-01T07:05:15 GPS" in (tmp_path / "flown/SIM-A.oem").read_text()
+    # The coast before the burn, the step that holds it, and the coast after it.
+    assert (tmp_path / "flown/SIM-A.oem").read_text().count("META_START") == 3
     result = fit(tmp_path / "flown/SIM-A.csv", name="SIM-A")
     assert statistic(result, "SIM-A", "rejections", "positions").mean < 0.005
     error_m = np.linalg.norm(result.orbits[0].position_m - flown.orbits[0].position_m, axis=1)
