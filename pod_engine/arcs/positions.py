@@ -128,7 +128,8 @@ def position_arc(given: Positions, inputs: PositionInputs, sampling_s: float) ->
             )
         )
     axes, relative_sigma = orbital_axes(*approximate.at(time_gps)), np.ones((len(time_gps), 3))
-    if (covariance_si := orbit.point_covariance_si()) is not None:
+    # An orbit with velocities is dynamic: its errors last, and do not weigh single positions.
+    if orbit.velocity_m_s is None and (covariance_si := orbit.point_covariance_si()) is not None:
         stated_m2 = covariance_si[np.searchsorted(orbit.time_gps, time_gps), :3, :3]
         relative_sigma = _relative_sigmas(
             stated_m2, axes @ rotation.to_terrestrial.transpose(0, 2, 1)

@@ -16,7 +16,8 @@ OPEN, READ, VIEWER, OPERATOR, ADMINISTRATOR = "open", "read", *ROLES[1:]
 ROUTES = {
     (OPEN, OPEN): "login logout sign-on oidc_authentication_callback",
     (READ, READ): "home coverage runs run compare products product missions mission"
-    " history campaigns campaign reports delivery-changes download-campaign",
+    " history campaigns campaign reports delivery-changes download-campaign"
+    " campaign-study",
     (VIEWER, VIEWER): "account change-password revoke-token api:token-list api:token-detail"
     " subscribe-mission status",
     (READ, VIEWER): "api:mission-subscription",

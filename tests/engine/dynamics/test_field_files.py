@@ -15,7 +15,6 @@ from pod_engine.dynamics.geopotential import geopotential
 from pod_engine.dynamics.settings import ForceSettings
 from pod_engine.formats.earth.packaged import packaged_gravity_field, packaged_space_weather
 from pod_engine.formats.reader import read_paths
-from tests.diagnostics import diagnosed
 from tests.engine.formats.support import at, read
 
 RADIUS_M = 6.8e6
@@ -68,7 +67,7 @@ def test_monthly_fields_are_chosen_by_date(data, day, c20, tide_system, top):
     )
     assert not month.c[1].any()
     assert rest.name == "GGM05S"
-    assert not diagnosed(warnings, "gravity-field-extended")
+    assert not any("fitted to" in each.text for each in warnings)
     # Decades of ice loss pull a few hundred nm/s²; a wrong tide system would pull 200 more.
     assert np.abs(pull(models, day)[0] - pull(earth_models([]), day)[0]).max() < 1e-6
 

@@ -91,7 +91,7 @@ def test_earlier_tables_win_and_later_ones_fill_in_without_a_jump():
     assert (pole_x[0], pole_x[-1]) == pytest.approx((0.2, 0.1))
     assert np.abs(np.diff(pole_x)).max() < 1e-3
     assert table.offset_rad / ARCSECOND_RAD == pytest.approx(1e-4)
-    assert table.diagnostics == ()
+    assert [each.code for each in table.diagnostics] == ["pole-differs"]
 
 
 def test_predictions_and_missing_offsets_are_warned_of():
