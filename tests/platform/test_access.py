@@ -101,7 +101,8 @@ def test_every_route_admits_exactly_its_roles(site, client_of, role, public):
             refused = to_login or response.status_code in (401, 403)
             assert refused == (ROLES.index(role) < ROLES.index(need)), (method, url)
             assert response.status_code < 500, (method, url)
-            absent = "oidc" in url or name == "api:best-orbit"
+            # This mission delivers no orbit, and its campaign is no study.
+            absent = "oidc" in url or name in ("api:best-orbit", "campaign-study")
             assert method != "get" or response.status_code != 404 or absent, url
 
 

@@ -111,8 +111,8 @@ def test_runs_of_two_agencies_each_get_their_own_biases_and_are_compared(operato
     ]
     assert biases == [[], [cnes.pk]]
     compared = operator.get(f"/api/v1/runs/compare/?run={first['id']}&run={second['id']}").json()
-    assert compared["settings"][0] == {"name": "agency", "values": ["COD", "GRG"]}
-    assert all(" files: " in row["name"] for row in compared["settings"][1:])
+    settings = [row for row in compared["settings"] if " files: " not in row["name"]]
+    assert settings == [{"name": "agency", "values": ["COD", "GRG"]}]
     assert "GPS products: GRG" in operator.get(f"/runs/{second['id']}/").text
     mixed = records.plan(agency="COD")
     mixed.add([cnes])
