@@ -68,7 +68,9 @@ def load_result(run: Run) -> pod_engine.Result:
     summary = json.loads(run.files.get(name="summary.json").content())
     stored = list(run.series.all())
     orbits = {
-        s.subject: _with_csv_columns(orbit_of(s), run) for s in stored if s.name == ORBIT_SERIES
+        s.subject: _with_frame(_with_csv_columns(orbit_of(s), run), run)
+        for s in stored
+        if s.name == ORBIT_SERIES
     }
     variants: dict[str, list[Orbit]] = {}
     series = []
@@ -97,6 +99,13 @@ def load_result(run: Run) -> pod_engine.Result:
         variants=variants,
         ranging_used=summary.get("ranging_used") or _ranging_used(summary),
     )
+
+
+def _with_frame(orbit: Orbit, run: Run) -> Orbit:
+    """Return the orbit with the frame that its SP3 file names, in columns 47 to 51."""
+    file = run.files.filter(name=f"{orbit.satellite}.sp3").first()
+    named = file.content()[46:51].decode().strip() if file else ""
+    return replace(orbit, frame=named or orbit.frame)
 
 
 def _marked(diagnostic: Diagnostic) -> Diagnostic:
