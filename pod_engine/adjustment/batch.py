@@ -217,7 +217,8 @@ class Adjustment:
                 for sigma, value in solvable:
                     sigma.value = value
                 return
-            constraints = (prior[0] for prior in (*self.priors.on_unknowns, *self.priors.on_rows))
+            constraints = [prior[0] for prior in self.priors.on_unknowns]
+            constraints += [sigma for sigma, _ in self.priors.on_rows]
             solvable = [(sigma, sigma.value) for sigma in (*sigmas, *constraints)]
             residuals = estimate.residuals[len(self.constraints) :]
             changes = [self.priors.reestimate(estimate)]
