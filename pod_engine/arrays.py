@@ -9,6 +9,7 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Times = NDArray[np.datetime64]
+Span = tuple[np.datetime64, np.datetime64]
 AnyArray = NDArray[Any]
 
 

@@ -1,5 +1,6 @@
 """Unpacking and recognising input files, and saying whose they are."""
 
+from pod_engine.arrays import Span
 from pod_engine.formats.contents import (
     ClockProduct,
     CodeBiases,
@@ -9,7 +10,7 @@ from pod_engine.formats.contents import (
 )
 from pod_engine.formats.owners import owned_path, satellite_in_file_name
 from pod_engine.formats.reader import read_bytes
-from pod_engine.formats.rtcm.weeks import Span, span_for_dating, with_week
+from pod_engine.formats.rtcm.weeks import span_for_dating, with_week
 from pod_engine.formats.text.unix_compress import MAGIC
 from pod_engine.formats.text.unpacking import MAX_FILE_BYTES, Unpacker, is_clutter
 from pod_engine.formats.tracking import RangeSeries

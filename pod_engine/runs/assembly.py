@@ -11,6 +11,7 @@ import numpy as np
 
 from pod_engine.arcs.faults.stray_epochs import believable_span
 from pod_engine.arcs.inputs import Inputs, RangeObservations, Receiver
+from pod_engine.arrays import Span
 from pod_engine.constants import SMALLEST_FLEET
 from pod_engine.controls import controls
 from pod_engine.diagnostics import Diagnostic
@@ -31,8 +32,6 @@ from pod_engine.runs.choice import Choice
 from pod_engine.runs.fleets import not_solved
 from pod_engine.spacecraft.fleet import Fleet
 from pod_engine.validation.ranging.data import select_ranging
-
-Span = tuple[np.datetime64, np.datetime64]
 
 LONGEST_ARC_DAYS = 16
 MOST_RECORDS = 4_000_000  # an adjustment takes about 2 kB for each

@@ -19,7 +19,7 @@ from pod_engine.adjustment.antenna.calibration import (
     improved,
     summed,
 )
-from pod_engine.arrays import Floats
+from pod_engine.arrays import Floats, Span
 from pod_engine.controls import controls
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import SECOND, format_time
@@ -30,7 +30,7 @@ from pod_engine.gnss.antennas import ANTENNA_AXES
 from pod_engine.progress import ProgressCallback
 from pod_engine.result import InputRecord, Result, Series, Statistic
 from pod_engine.runs.arguments import GivenSettings, Instant, Paths, as_instant, as_paths
-from pod_engine.runs.assembly import Selection, Span, assemble, read_inputs, require_observations
+from pod_engine.runs.assembly import Selection, assemble, read_inputs, require_observations
 from pod_engine.runs.choice import Choice
 from pod_engine.runs.evidence import describe_inputs
 from pod_engine.runs.registry import parse_settings

@@ -42,7 +42,6 @@ def export_files(result: Result, exports: Iterable[str] | str) -> dict[str, byte
             spacecraft = known.get(name) or generic_spacecraft(name)
             notes = [SIMULATED_NOTE] * result.simulated
             notes += [f"{result.method} orbit from Podium {VERSION}: {result.quality.verdict}"]
-            burns_gps = _burns_gps(result, orbit)
             if export == "clk":
                 files[f"{name}.clk"] = write_receiver_clock(orbit, notes)
                 continue
@@ -58,7 +57,7 @@ def export_files(result: Result, exports: Iterable[str] | str) -> dict[str, byte
                 frame=frame,
                 orientation=result.orientation or packaged_orientation(),
                 comments=notes,
-                burns_gps=burns_gps,
+                burns_gps=_burns_gps(result, orbit),
             )
     return files
 

@@ -6,17 +6,15 @@ days overlap they show the orbits' precision.
 
 from dataclasses import replace
 
-import numpy as np
-
 from pod_engine.arcs.inputs import Solution
+from pod_engine.arrays import Span
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.orbit import Orbit
 from pod_engine.earth.time import SECOND, format_time
 from pod_engine.errors import InputError
 
-WHOLE_ARC = "{}.arc.sp3"
+ARC_FILE = "{}.arc.sp3"
 _NEARLY_S = 600  # data that end so much before a margin does still fill it
-Span = tuple[np.datetime64, np.datetime64]
 
 
 def without_margins(solution: Solution, delivered: Span, margin_hours: float) -> Solution:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pod_engine.arcs.faults.stray_epochs import believable_span
+from pod_engine.arrays import Span
 from pod_engine.constellations import transmitter_number
 from pod_engine.dynamics.earth_models import earth_models
 from pod_engine.earth.time import SECOND, seconds_since
@@ -21,7 +22,7 @@ from pod_engine.formats.rtcm.recording import Timed, encode_stream
 from pod_engine.gnss.products.orbits import PreciseOrbits
 from pod_engine.gnss.products.selection import select_products
 from pod_engine.gnss.settings import RecordingSettings, recordings_setting
-from pod_engine.runs.assembly import Selection, Span, arc_span, read_inputs
+from pod_engine.runs.assembly import Selection, arc_span, read_inputs
 from pod_engine.runs.choice import Choice
 from pod_engine.settings import Settings
 from pod_engine.simulation.service import service_from

@@ -25,7 +25,7 @@ from pod_engine.runs.assessment import assess
 from pod_engine.runs.choice import Choice
 from pod_engine.runs.evidence import describe_inputs, gather_evidence, match_arcs
 from pod_engine.runs.fleets import solve_apart
-from pod_engine.runs.margins import WHOLE_ARC, without_margins
+from pod_engine.runs.margins import ARC_FILE, without_margins
 from pod_engine.runs.output import sp3_file
 from pod_engine.runs.positions import assemble_positions, given_orbits
 from pod_engine.runs.registry import VALIDATION_SETTINGS, find_method, parse_settings
@@ -135,7 +135,7 @@ def solve(
         if isinstance(inputs, Inputs):
             models = (entry.model for entries in inputs.gnss.antennas.values() for entry in entries)
             result = replace(result, antenna_model=next(filter(None, models), "").upper())
-        whole = {WHOLE_ARC.format(arc.satellite): sp3_file(result, arc) for arc in arcs}
+        whole = {ARC_FILE.format(arc.satellite): sp3_file(result, arc) for arc in arcs}
         result = replace(result, files=result.files | whole)
         if used:
             solutions = ["", *sorted(solution.variants_with_ranging)]

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pod_engine.arrays import Floats, Integers, Times, rotate
+from pod_engine.arrays import Floats, Integers, Span, Times, rotate
 from pod_engine.constants import SPEED_OF_LIGHT_M_S
 from pod_engine.constellations import CONSTELLATIONS, constellation_of
 from pod_engine.dynamics.earth_models import EarthModels
@@ -32,8 +32,6 @@ from pod_engine.gnss.products.corrected import correction_axes
 from pod_engine.gnss.products.selection import GnssProducts
 from pod_engine.simulation.broadcast import FIT_S, GRID_S, ISSUE_S, fit_messages
 from pod_engine.simulation.scenario import wander
-
-Span = tuple[np.datetime64, np.datetime64]
 
 CLOCK_STEP_S, ORBIT_STEP_S = 5.0, 30.0
 # Real services are good to 3 to 5 cm in the orbit, and to 0.1 to 0.2 ns in the clock.

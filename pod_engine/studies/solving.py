@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from pod_engine.arrays import Span
 from pod_engine.concurrency import usable_cores
 from pod_engine.errors import InputError
 from pod_engine.figures.history import Day
@@ -18,7 +19,7 @@ from pod_engine.runs import calibrating
 from pod_engine.runs.arguments import Instant, Paths, as_instant
 from pod_engine.runs.daily import index
 from pod_engine.runs.daily.day import Task
-from pod_engine.runs.daily.index import Entry, Span
+from pod_engine.runs.daily.index import Entry
 from pod_engine.runs.daily.solving import day_arcs, day_references, solve_tasks, survey
 from pod_engine.runs.daily.worker_pool import WorkerPool
 from pod_engine.runs.exports import SERIES

@@ -2,13 +2,11 @@
 
 from typing import NamedTuple
 
-from django.db.models.functions import Length
-
 from pod_engine import InputError
-from pod_engine.hosting.checks import compare_adjacent_days
+from pod_engine.hosting.checks import ARC_FILE, compare_adjacent_days
 from pod_engine.hosting.results import Diagnostic
 from pod_platform.runs.delivery.settling import exclusively, settle
-from pod_platform.runs.models import Run, Statistic
+from pod_platform.runs.models import OutputFile, Run, Statistic
 from pod_platform.runs.outputs import as_row
 from pod_platform.web import storage
 
@@ -27,12 +25,7 @@ def compare_days(earlier: Run, later: Run) -> Overlap:
     statistics: list[Statistic] = []
     diagnostics: list[Diagnostic] = []
     for satellite in later.satellites:
-        # The name of the arc with its margins comes first, if there is one.
-        names = f"{satellite}.arc.sp3", f"{satellite}.sp3"
-        files = [
-            run.files.filter(name__in=names).order_by(Length("name").desc()).first()
-            for run in (earlier, later)
-        ]
+        files = [_whole_orbit(run, satellite) for run in (earlier, later)]
         if files[0] is None or files[1] is None:
             continue
         try:
@@ -46,6 +39,12 @@ def compare_days(earlier: Run, later: Run) -> Overlap:
         statistics += [as_row(later, row) for row in found.statistics]
         diagnostics += found.diagnostics
     return Overlap(later, statistics, diagnostics)
+
+
+def _whole_orbit(run: Run, satellite: str) -> OutputFile | None:
+    """Return the SP3 file of a satellite's arc with its margins, or else of its delivered orbit."""
+    with_margins = run.files.filter(name=ARC_FILE.format(satellite)).first()
+    return with_margins or run.files.filter(name=f"{satellite}.sp3").first()
 
 
 @exclusively()

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from pod_engine.arrays import Floats, Integers
+from pod_engine.arrays import Floats, Integers, Span
 from pod_engine.constants import EARTH_GM_M3_S2
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.gravity_field import GravityField
@@ -14,7 +14,6 @@ from pod_engine.formats.text.epochs import instant
 from pod_engine.formats.text.source import Source, finite
 
 MAX_DEGREE = 2190
-Span = tuple[np.datetime64, np.datetime64]
 _DAY = np.timedelta64(1, "D")
 _EARTH_RADIUS_M, _EARTH_C20 = 6.378e6, -4.8417e-4
 

@@ -15,13 +15,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from pod_engine.arrays import Span
 from pod_engine.diagnostics import Diagnostic
 from pod_engine.earth.time import DAY_S, SECOND, WEEK_S, format_time, seconds_since
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile
 from pod_engine.formats.coverage import coverage
 
-Span = tuple[np.datetime64, np.datetime64]
 Dated = TypeVar("Dated")
 
 WEEK = int(WEEK_S) * SECOND

@@ -12,12 +12,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from pod_engine.arrays import Span
 from pod_engine.errors import InputError
 from pod_engine.figures.history import Day
 from pod_engine.figures.tables import main_statistics
 from pod_engine.formats.reader import Reader
 from pod_engine.result import Statistic
-from pod_engine.runs.daily.index import Entry, Span
+from pod_engine.runs.daily.index import Entry
 from pod_engine.runs.exports import SERIES
 from pod_engine.runs.output import write_files, write_result
 from pod_engine.runs.solving import solve

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pod_engine.arcs.faults.stray_epochs import believable_span
-from pod_engine.arrays import Times
+from pod_engine.arrays import Span, Times
 from pod_engine.constellations import transmitter_number
 from pod_engine.errors import InputError
 from pod_engine.formats.contents import InputFile
@@ -24,7 +24,6 @@ from pod_engine.runs.output import write_files
 from pod_engine.version import VERSION
 
 GNSS_ORBIT = "gnss-orbit"
-Span = tuple[np.datetime64, np.datetime64]
 # How far outside an arc a run looks, in seconds. Every day gets the files of the other kinds.
 _REACH_S = {
     "observations": 0,

@@ -10,7 +10,7 @@ from pod_engine.arrays import AnyArray
 from pod_engine.earth.orbit import AXES
 from pod_engine.figures.history import Day
 from pod_engine.runs.adjacent_days import compare_adjacent_days
-from pod_engine.runs.margins import WHOLE_ARC
+from pod_engine.runs.margins import ARC_FILE
 from pod_engine.spacecraft.catalogue import Spacecraft
 
 
@@ -20,11 +20,11 @@ def overlap_table(
     """Return the RMS difference of each two adjacent arcs, by the later day and the satellite."""
     components, rows = (*AXES, "3d"), []
     for earlier, later in pairwise(days):
-        for path in sorted((folder / later.date).glob(WHOLE_ARC.format("*"))):
+        for path in sorted((folder / later.date).glob(ARC_FILE.format("*"))):
             before = folder / earlier.date / path.name
             if not (earlier.verdict and later.verdict and before.exists()):
                 continue
-            name = path.name.removesuffix(WHOLE_ARC.format(""))
+            name = path.name.removesuffix(ARC_FILE.format(""))
             found = compare_adjacent_days(name, before.read_bytes(), path.read_bytes(), spacecraft)
             rms_m = {row.component: row.rms for row in found.statistics if row.subset == "all"}
             if "3d" in rms_m:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pod_engine.arrays import Span
 from pod_engine.concurrency import usable_cores
 from pod_engine.errors import InputError
 from pod_engine.figures.history import Day, history_csv, history_html
@@ -17,7 +18,7 @@ from pod_engine.progress import ProgressCallback
 from pod_engine.runs.arguments import Instant, Paths, as_instant, as_paths
 from pod_engine.runs.daily import index
 from pod_engine.runs.daily.day import Task, done_earlier, solve_day
-from pod_engine.runs.daily.index import Entry, Span
+from pod_engine.runs.daily.index import Entry
 from pod_engine.runs.daily.overlaps import overlap_table
 from pod_engine.runs.daily.worker_pool import WorkerPool
 from pod_engine.runs.exports import check_exports
